@@ -1,0 +1,1 @@
+"""Channels, the one evaluator of SINRs and throughput, and propulsion energy."""

@@ -1,0 +1,59 @@
+"""Steering vectors of half-wavelength arrays."""
+
+import cmath
+import math
+
+import numpy as np
+
+from aisac.arrays import ComplexArray, FloatArray
+from aisac.compiled import helper, kernel
+
+
+def steering(cosines: FloatArray, array_shape: tuple[int, int]) -> ComplexArray:
+    """Steering vectors ``exp(-jπ (m u + n v))``, with element (m, n) at index ``n · columns + m``.
+
+    A vertical array is a single line, for which this is the paper's ``exp(-jπ q cos θ)``.
+
+    Parameters
+    ----------
+    cosines : (..., 2)
+        Direction cosines (u, v) along the array's axes.
+    array_shape
+        Elements along those axes: (columns, rows).
+
+    Returns
+    -------
+    (..., antennas)
+    """
+    flat = np.array(cosines, dtype=float).reshape(-1, 2)
+    vectors = np.empty((len(flat), array_shape[0] * array_shape[1]), dtype=complex)
+    _steer(flat, array_shape, vectors)
+    return vectors.reshape(*cosines.shape[:-1], vectors.shape[-1])
+
+
+@helper
+def fill_steering(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
+    """`steering` for compiled callers: (points, 2) into (points, antennas)."""
+    columns, rows = array_shape
+    for point in range(len(vectors)):
+        vector = vectors[point]
+        vector[0] = 1.0
+        _repeat_turned(vector, 1, columns, cosines[point, 0])
+        _repeat_turned(vector, columns, columns * rows, cosines[point, 1])
+
+
+@helper
+def _repeat_turned(vector: ComplexArray, filled: int, length: int, cosine: float) -> None:
+    """Double the filled part until it reaches ``length``, which costs one sine and not one an element."""
+    turn = cmath.rect(1.0, -math.pi * cosine) if filled < length else 1.0 + 0.0j
+    while filled < length:
+        rest = vector[filled:]
+        for index in range(min(filled, length - filled)):
+            rest[index] = vector[index] * turn
+        filled *= 2
+        turn *= turn
+
+
+@kernel("the steering vectors")
+def _steer(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
+    fill_steering(cosines, array_shape, vectors)

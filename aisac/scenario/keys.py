@@ -1,0 +1,70 @@
+"""Setting names: the table each lives in, and what to say about one that is unknown."""
+
+from aisac.errors import SettingError, nearest
+
+TABLES = {
+    "area": ("width_m", "height_m", "columns", "rows", "origin"),
+    "flight": ("altitude_m", "start", "end", "slots", "slot_s", "max_speed_mps", "no_fly", "energy_price"),
+    "array": ("antennas", "layout"),
+    "radio": (
+        "beta0_db",
+        "uav_power_dbm",
+        "user_power_dbm",
+        "noise_dbm",
+        "dl_floor_db",
+        "ul_floor_db",
+        "dl_share",
+        "carrier_ghz",
+    ),
+    "sensing": (
+        "policy",
+        "sensing_floor_db",
+        "rcs",
+        "processing_gain_db",
+        "echo_overlap",
+        "echo_model",
+        "observe",
+        "min_interval",
+        "max_interval",
+        "change_threshold",
+    ),
+    "solver": ("effort",),
+}
+GROUPS = ("users", "targets")
+GROUP_KEYS = ("positions", "file", "crs", "clusters")
+USER_SEED = "user_seed"
+
+_TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
+_ALIASES = {"Q": "antennas"}
+NAMES = ("name", *_TABLE_OF, *GROUPS, USER_SEED)
+
+
+def qualified(key: str) -> str:
+    """A setting as its file spells it, such as ``flight.slots``."""
+    if key in GROUPS:
+        return f"{key}.positions"
+    return f"{_TABLE_OF[key]}.{key}" if key in _TABLE_OF else key
+
+
+def canonical(spelling: str) -> str:
+    """The setting that ``slots``, ``flight.slots`` or ``Q`` means.
+
+    Keys of ``[users]`` and ``[targets]`` keep their table, as in ``users.file``.
+    """
+    table, _, key = spelling.rpartition(".")
+    key = _ALIASES.get(key, key)
+    if table in GROUPS and key in GROUP_KEYS:
+        return table if key == "positions" else spelling
+    # The carrier is a radio setting that only sensing uses, so both tables take it.
+    if key in NAMES and (table in ("", _TABLE_OF.get(key)) or spelling == "sensing.carrier_ghz"):
+        return key
+    if key in NAMES:
+        raise SettingError(spelling, f"is in the wrong table: write it as {qualified(key)}.")
+    if table in GROUPS:
+        suggestion = f"{table}.{nearest(key, GROUP_KEYS)}"
+    elif key in GROUP_KEYS:
+        suggestion = f"users.{key}"
+    else:
+        suggestion = nearest(key, NAMES)
+        suggestion = qualified(suggestion) if table else suggestion
+    raise SettingError(spelling, f"is not a setting: did you mean {suggestion}?")

@@ -1,0 +1,77 @@
+"""Scenario files and presets."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from aisac.errors import AisacError, SettingError, nearest
+from aisac.scenario import keys
+from aisac.scenario.changes import apply_changes
+from aisac.scenario.settings import Scenario
+from aisac.scenario.text import read_text
+
+PRESETS = {path.stem: path for path in (Path(__file__).parent / "presets").glob("*.toml")}
+
+
+def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -> Scenario:
+    """Read a preset by its name, or a TOML file. ``changes`` apply before anything is checked."""
+    path = _locate(source)
+    try:
+        settings = {"name": path.stem, **_flatten(tomllib.loads(read_text(path)))}
+        scenario = Scenario.from_settings(apply_changes(settings, changes, path.parent))
+        scenario.check_flight()
+    except tomllib.TOMLDecodeError as error:
+        raise AisacError(f"{source}: not valid TOML: {error}.") from None
+    except RecursionError:
+        raise AisacError(f"{source}: its lists are nested too deeply.") from None
+    except SettingError as error:
+        raise AisacError(f"{source}: {keys.qualified(error.key)} {error.cause}") from None
+    return scenario
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it reads as TOML, else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        pass
+    try:
+        return float(text)  # also .5 and NaN, which TOML spells otherwise
+    except ValueError:
+        return text.strip()
+
+
+def _locate(source: str | os.PathLike[str]) -> Path:
+    if not isinstance(source, str | os.PathLike):
+        raise AisacError(f"A scenario is a preset's name or a file's path, not {type(source).__name__}.")
+    if isinstance(source, str) and source in PRESETS:
+        return PRESETS[source]
+    if not os.path.lexists(source):
+        raise AisacError(f"{source}: no such scenario file or preset (presets: {', '.join(PRESETS)}).")
+    return Path(source)
+
+
+def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings by their bare names. ``users`` and ``targets`` stay tables."""
+    settings: dict[str, Any] = {}
+    tables = (*keys.TABLES, *keys.GROUPS)
+    for name, content in document.items():
+        if name in keys.TABLES:
+            if not isinstance(content, dict):
+                raise SettingError(name, f"must be a table, written [{name}].")
+            entries = {f"{name}.{key}": value for key, value in content.items()}
+        elif isinstance(content, dict) and name not in keys.NAMES:
+            raise SettingError(f"[{name}]", f"is not a table: did you mean [{nearest(name, tables)}]?")
+        else:
+            entries = {name: content}
+        if name in keys.GROUPS and isinstance(content, dict):
+            for key in content:
+                keys.canonical(f"{name}.{key}")
+        for spelling, value in entries.items():
+            key = keys.canonical(spelling)
+            if key in settings:
+                raise SettingError(key, "is given twice.")
+            settings[key] = value
+    return settings

@@ -1,0 +1,197 @@
+"""The scenario: every setting, validated and immutable."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from aisac import limits
+from aisac.errors import SettingError
+from aisac.scenario import keys, values
+from aisac.scenario.airspace import UNREACHABLE, Airspace, airspace
+from aisac.scenario.changes import apply_changes
+from aisac.scenario.grid import Grid
+from aisac.scenario.tracks import is_track, position_at
+from aisac.scenario.values import Point, Policy, Track, Zone, shown
+
+Number = Annotated[float, BeforeValidator(values.number)]
+Whole = Annotated[int, BeforeValidator(values.whole)]
+Length = Annotated[Number, Field(gt=0, le=1e7)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Decibels = Annotated[Number, Field(ge=-250, le=250)]
+Position = Annotated[Point, PlainValidator(values.point)]
+Positions = Annotated[tuple[Point | Track, ...], PlainValidator(values.positions)]
+
+_BOUNDS = {
+    "greater_than": "must be greater than {gt:g}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than_equal": "is beyond the limit of {le:,.12g}",
+    "literal_error": "must be {expected}",
+    "string_type": "must be text",
+    "string_too_short": "must not be empty",
+    "string_too_long": "must have at most {max_length} characters",
+}
+
+
+class Scenario(BaseModel):
+    """A site, a radio and a flight. Get one from :func:`aisac.load_scenario`, and vary it with `replace`.
+
+    Positions are metres east and north of the area's south-west corner, whose latitude and longitude are
+    ``origin`` if it has any. A user or target is a point ``(x, y)`` or a track of ``(seconds, x, y)``.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    name: Annotated[str, Field(min_length=1, max_length=200, strict=True)] = "scenario"
+
+    width_m: Length = 1000.0
+    height_m: Length = 1000.0
+    columns: Annotated[Whole, Field(ge=1, le=limits.WAYPOINTS)] = 20
+    rows: Annotated[Whole, Field(ge=1, le=limits.WAYPOINTS)] = 20
+    origin: Annotated[Point, PlainValidator(values.lat_lon)] | None = None
+
+    altitude_m: Annotated[Length, Field(ge=0.001)] = 200.0
+    start: Position = (25.0, 525.0)
+    end: Position = (975.0, 525.0)
+    slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 20
+    slot_s: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
+    max_speed_mps: Length | None = None
+    no_fly: Annotated[tuple[Zone, ...], PlainValidator(values.zones)] = ()
+    energy_price: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+
+    antennas: Annotated[Whole, Field(ge=1, le=limits.ANTENNAS)] = 12
+    layout: Literal["vertical", "planar"] = "vertical"
+
+    beta0_db: Decibels = -40.0
+    uav_power_dbm: Decibels = 37.0
+    user_power_dbm: Decibels = 25.0
+    noise_dbm: Decibels = -110.0
+    dl_floor_db: Decibels = 0.3
+    ul_floor_db: Decibels = 0.3
+    dl_share: Share = 0.5
+    carrier_ghz: Annotated[Number, Field(ge=0.001, le=10_000)] = 2.4
+
+    policy: Annotated[Policy, PlainValidator(values.policy)] = "adaptive"
+    sensing_floor_db: Decibels = 3.0
+    rcs: Annotated[Number, Field(ge=1e-30, le=1e9)] = 1.0
+    processing_gain_db: Decibels = 10.0
+    echo_overlap: Share = 0.5
+    echo_model: Literal["paper", "radar"] = "paper"
+    observe: Annotated[str | tuple[float, ...], PlainValidator(values.observed)] = "speed"
+    min_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 1
+    max_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 8
+    change_threshold: Annotated[Number, Field(ge=0)] = 0.1
+
+    effort: Annotated[Whole, Field(ge=1, le=1000)] = 1
+
+    users: Positions
+    targets: Positions = ()
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some settings changed. ``Q`` means ``antennas``; ``user_seed`` redraws the users."""
+        scenario = self.varied(changes)
+        scenario.check_flight()
+        return scenario
+
+    def varied(self, changes: Mapping[str, Any]) -> Self:
+        """Like `replace`, for work on cells alone: the flight need not be possible."""
+        return self.from_settings(apply_changes(self.settings(), changes, Path()))
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> Self:
+        """Validate plain settings, such as those of `settings`. The flight is left to `check_flight`."""
+        try:
+            scenario = cls.model_validate(dict(settings))
+        except ValidationError as error:
+            raise _first_mistake(error) from None
+        scenario._check_sizes()
+        return scenario
+
+    def settings(self) -> dict[str, Any]:
+        """Every setting by name, fit for JSON."""
+        return dict(self)
+
+    @property
+    def Q(self) -> int:
+        return self.antennas
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.width_m, self.height_m, self.columns, self.rows)
+
+    @property
+    def airspace(self) -> Airspace:
+        reach_m = None if self.max_speed_mps is None else self.max_speed_mps * self.slot_s
+        return airspace(self.grid, reach_m, self.no_fly)
+
+    @property
+    def is_static(self) -> bool:
+        return not any(map(is_track, self.users + self.targets))
+
+    def users_at(self, slot: int) -> tuple[Point, ...]:
+        return tuple(position_at(user, slot * self.slot_s) for user in self.users)
+
+    def targets_at(self, slot: int) -> tuple[Point, ...]:
+        return tuple(position_at(target, slot * self.slot_s) for target in self.targets)
+
+    def check_flight(self) -> None:
+        """Refuse settings under which no flight can be planned."""
+        self._check_schedule()
+        for key, point in (("start", self.start), ("end", self.end)):
+            if not self.grid.holds(point):
+                area = f"0 to {shown(self.width_m)} m east and 0 to {shown(self.height_m)} m north"
+                raise self._mistake(key, f"is outside the area, which runs from {area}")
+            if not self.airspace.is_open(self.grid.waypoint_at(point)):
+                raise self._mistake(key, "snaps to a waypoint in a no-fly zone")
+        moves = self.airspace.hops_from(self.grid.waypoint_at(self.start))[self.grid.waypoint_at(self.end)]
+        if moves == UNREACHABLE:
+            raise self._why_unreachable()
+        if moves >= self.slots:
+            cause = f"the end is {moves} moves from the start, so at least {moves + 1} are needed"
+            raise self._mistake("slots", f"is too few: {cause}")
+
+    def _why_unreachable(self) -> SettingError:
+        spacing = max(self.grid.spacing)
+        if self.max_speed_mps is not None and self.max_speed_mps * self.slot_s < spacing:
+            return self._mistake(
+                "max_speed_mps",
+                f"covers {shown(self.max_speed_mps * self.slot_s)} m a slot, but waypoints are {spacing:.4g} m "
+                "apart: raise flight.slot_s or use a finer grid",
+            )
+        return SettingError("no_fly", "leaves no way from the start to the end.")
+
+    def _check_schedule(self) -> None:
+        for key, series in (("policy", self.policy), ("observe", self.observe)):
+            if isinstance(series, tuple) and len(series) != self.slots:
+                raise self._mistake(key, f"has {len(series)} entries, but flight.slots is {self.slots}")
+        if self.min_interval > self.max_interval:
+            raise self._mistake("min_interval", f"is above sensing.max_interval = {self.max_interval}")
+
+    def _check_sizes(self) -> None:
+        if self.grid.size > limits.WAYPOINTS:
+            cause = f"{self.grid.size:,} waypoints, beyond the limit of {limits.WAYPOINTS:,}"
+            raise self._mistake("columns", f"with rows = {self.rows} makes {cause}")
+        if not self.users:
+            raise SettingError("users", "is empty: at least one user is needed.")
+        for key, limit in (("users", limits.USERS), ("targets", limits.TARGETS)):
+            if (count := len(getattr(self, key))) > limit:
+                raise SettingError(
+                    key,
+                    f"has {count:,} {key}, too many for the limit of {limit}: "
+                    f"set clusters = N under [{key}] to reduce them to N hot spots.",
+                )
+
+    def _mistake(self, key: str, cause: str) -> SettingError:
+        return SettingError(key, f"= {shown(getattr(self, key))} {cause}.")
+
+
+def _first_mistake(error: ValidationError) -> SettingError:
+    found = error.errors()[0]
+    key, context = str(found["loc"][0]), found.get("ctx", {})
+    if found["type"] == "missing":
+        return SettingError(key, "is missing: give the users as positions = [[x, y], ...] or as a file.")
+    if found["type"] == "extra_forbidden":
+        keys.canonical(key)
+    cause = _BOUNDS.get(found["type"], "{error}").format(**{"error": found["msg"], **context})
+    return SettingError(key, f"= {shown(found['input'])} {cause}.")
