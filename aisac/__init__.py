@@ -7,12 +7,24 @@ from aisac.errors import AisacError, AisacWarning, OutageError
 from aisac.version import __version__
 
 if TYPE_CHECKING:
+    from aisac.results import scenario_of, to_grid
     from aisac.scenario import Scenario, load_scenario
+    from aisac.single import evaluate, solve
+    from aisac.store import Store
+    from aisac.store.export import export
+    from aisac.views.explorer import explore
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
     "Scenario": "scenario",
+    "Store": "store",
+    "evaluate": "single",
+    "explore": "views.explorer",
+    "export": "store.export",
     "load_scenario": "scenario",
+    "scenario_of": "results",
+    "solve": "single",
+    "to_grid": "results",
 }
 
 __all__ = [
@@ -20,12 +32,21 @@ __all__ = [
     "AisacWarning",
     "OutageError",
     "Scenario",
+    "Store",
     "__version__",
+    "evaluate",
+    "explore",
+    "export",
     "load_scenario",
+    "scenario_of",
+    "solve",
+    "to_grid",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "views":
+        return import_module("aisac.views")
     if name not in _HOMES:
         raise AttributeError(f"module 'aisac' has no attribute {name!r}")
     return getattr(import_module(f"aisac.{_HOMES[name]}"), name)

@@ -7,10 +7,11 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, compiler, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,9 +21,35 @@ log = logging.getLogger("aisac")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
 
 
+class _Unassembled(codegen.JITCodeLibrary):
+    """Code that is optimised and assembled only as part of a kernel.
+
+    Numba would do both for every function together with all that it calls, which triples the time.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        # Numba writes a pointer into assembled code here. Helpers hold no Python objects and need none.
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _HelperCompiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Unassembled(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
+
+
 def helper(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that allocates nothing and that only other compiled functions call."""
+    bare: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(pipeline_class=_HelperCompiler, **bare, **_OPTIONS)(function))
 
 
 def kernel(purpose: str) -> Callable[[Function], Function]:
@@ -84,7 +111,7 @@ class _Notice(event.Listener):
 
     def on_start(self, event: Any) -> None:
         if event.data["dispatcher"] is self.dispatcher:
-            log.info("Compiling %s. This happens once per install.", self.purpose)
+            log.warning("Compiling %s. This happens once per install.", self.purpose)
 
     def on_end(self, event: Any) -> None:
         pass

@@ -34,6 +34,10 @@ class StorageError(AisacError):
     exit_status = 1
 
 
+class ReadOnlyError(StorageError):
+    """Something had to be written where writing is not allowed."""
+
+
 class SolverError(AisacError):
     """A result needs a cell whose solver raised."""
 

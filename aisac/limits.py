@@ -6,6 +6,7 @@ ANTENNAS = 4096
 WAYPOINTS = 4_000_000
 SLOTS = 100_000
 LANDSCAPES_PER_SWEEP = 100_000
+CELLS_PER_SWEEP = 1_000_000_000
 FILE_BYTES = 50_000_000
 # Waypoints times the moves open from each, and the states that `optimal` remembers.
 LEGS = 200_000_000

@@ -3,11 +3,14 @@
 import random
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from aisac.errors import SettingError
 from aisac.scenario import keys, values
 from aisac.scenario.site import place
+
+if TYPE_CHECKING:
+    from aisac.scenario.settings import Scenario
 
 
 def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -26,7 +29,9 @@ def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folde
     seed = merged.pop(keys.USER_SEED, None)
     placed = place(merged, folder)
     if seed is not None:
-        placed["users"] = _uniform_users(placed, seed)
+        from aisac.scenario.settings import Scenario
+
+        placed["users"] = uniform_users(Scenario.from_settings(placed), check_seed(seed))
     return placed
 
 
@@ -39,14 +44,15 @@ def _changed_group(group: Any, part: str, value: Any) -> dict[str, Any]:
     return {**table, part: value}
 
 
-def _uniform_users(settings: Mapping[str, Any], seed: Any) -> list[values.Point]:
-    """As many users as before, drawn by the one generator that Python promises never to change."""
-    from aisac.scenario.settings import Scenario
+def check_seed(seed: Any) -> int:
+    if values.checked(keys.USER_SEED, seed, values.whole) < 0:
+        raise SettingError(keys.USER_SEED, f"= {values.shown(seed)} must be at least 0.")
+    return values.whole(seed)
 
-    try:
-        if values.whole(seed) < 0:
-            raise ValueError("must be at least 0")
-    except ValueError as error:
-        raise SettingError(keys.USER_SEED, f"= {values.shown(seed)} {error}.") from None
-    before, draw = Scenario.from_settings(settings), random.Random(values.whole(seed)).random
-    return [(draw() * before.width_m, draw() * before.height_m) for _ in before.users]
+
+def uniform_users(scenario: "Scenario", seed: int) -> tuple[values.Point, ...]:
+    """As many users as the scenario has, drawn by the one generator that Python promises never to change."""
+    draw = random.Random(seed).random
+    return tuple(
+        values.point((draw() * scenario.width_m, draw() * scenario.height_m)) for _ in scenario.users
+    )

@@ -35,7 +35,7 @@ GROUP_KEYS = ("positions", "file", "crs", "clusters")
 USER_SEED = "user_seed"
 
 _TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
-_ALIASES = {"Q": "antennas"}
+_ALIASES = {"q": "antennas"}
 NAMES = ("name", *_TABLE_OF, *GROUPS, USER_SEED)
 
 
@@ -51,12 +51,12 @@ def canonical(spelling: str) -> str:
 
     Keys of ``[users]`` and ``[targets]`` keep their table, as in ``users.file``.
     """
-    table, _, key = spelling.rpartition(".")
+    table, _, key = spelling.strip().lower().rpartition(".")
     key = _ALIASES.get(key, key)
     if table in GROUPS and key in GROUP_KEYS:
-        return table if key == "positions" else spelling
+        return table if key == "positions" else f"{table}.{key}"
     # The carrier is a radio setting that only sensing uses, so both tables take it.
-    if key in NAMES and (table in ("", _TABLE_OF.get(key)) or spelling == "sensing.carrier_ghz"):
+    if key in NAMES and (table in ("", _TABLE_OF.get(key)) or (table, key) == ("sensing", "carrier_ghz")):
         return key
     if key in NAMES:
         raise SettingError(spelling, f"is in the wrong table: write it as {qualified(key)}.")

@@ -1,5 +1,6 @@
 """Scenario files and presets."""
 
+import json
 import os
 import tomllib
 from collections.abc import Mapping
@@ -23,12 +24,20 @@ def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -
         scenario = Scenario.from_settings(apply_changes(settings, changes, path.parent))
         scenario.check_flight()
     except tomllib.TOMLDecodeError as error:
-        raise AisacError(f"{source}: not valid TOML: {error}.") from None
+        is_escape = "\\" in str(error) or "hex" in str(error)
+        hint = " Write paths with / or in 'single quotes'." if is_escape else ""
+        raise AisacError(f"{source}: not valid TOML: {error}.{hint}") from None
     except RecursionError:
         raise AisacError(f"{source}: its lists are nested too deeply.") from None
     except SettingError as error:
         raise AisacError(f"{source}: {keys.qualified(error.key)} {error.cause}") from None
     return scenario
+
+
+def template(name: str) -> str:
+    """The ``paper`` preset with its comments, under another name."""
+    quoted = json.dumps(name, ensure_ascii=False)
+    return read_text(PRESETS["paper"]).replace('name = "paper"', f"name = {quoted}", 1)
 
 
 def parse_value(text: str) -> Any:
@@ -57,7 +66,8 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
     """Settings by their bare names. ``users`` and ``targets`` stay tables."""
     settings: dict[str, Any] = {}
     tables = (*keys.TABLES, *keys.GROUPS)
-    for name, content in document.items():
+    for written, content in document.items():
+        name = written.lower()
         if name in keys.TABLES:
             if not isinstance(content, dict):
                 raise SettingError(name, f"must be a table, written [{name}].")
@@ -67,8 +77,7 @@ def _flatten(document: Mapping[str, Any]) -> dict[str, Any]:
         else:
             entries = {name: content}
         if name in keys.GROUPS and isinstance(content, dict):
-            for key in content:
-                keys.canonical(f"{name}.{key}")
+            entries = {name: {key.lower(): value for key, value in content.items()}}
         for spelling, value in entries.items():
             key = keys.canonical(spelling)
             if key in settings:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
 from aisac import limits
-from aisac.errors import SettingError
+from aisac.errors import AisacError, SettingError
 from aisac.scenario import keys, values
 from aisac.scenario.airspace import UNREACHABLE, Airspace, airspace
 from aisac.scenario.changes import apply_changes
@@ -184,6 +184,11 @@ class Scenario(BaseModel):
 
     def _mistake(self, key: str, cause: str) -> SettingError:
         return SettingError(key, f"= {shown(getattr(self, key))} {cause}.")
+
+
+def check_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise AisacError(f"{shown(scenario)} is not a Scenario: get one from aisac.load_scenario.")
 
 
 def _first_mistake(error: ValidationError) -> SettingError:

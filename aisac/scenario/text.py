@@ -1,15 +1,54 @@
 """Reading a user's text file, however it was saved."""
 
+import codecs
 from pathlib import Path
 
 from aisac import limits
 from aisac.errors import AisacError
 
+# UTF-32 first, because its little-endian mark begins with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
 
 def read_text(path: Path) -> str:
+    """The text with plain newlines and spaces. What is not Unicode is read as Windows-1252."""
     try:
-        if path.stat().st_size > limits.FILE_BYTES:
-            raise AisacError(f"{path}: the file is beyond the limit of {limits.FILE_BYTES:,} bytes.")
-        return path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise AisacError(f"{path}: cannot be read: {error.strerror}.") from None
+        with path.open("rb") as file:
+            content = file.read(limits.FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise AisacError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
+    if len(content) > limits.FILE_BYTES:
+        raise AisacError(f"{path}: the file is beyond the limit of {limits.FILE_BYTES:,} bytes.")
+    if content.startswith(_WORKBOOKS):
+        raise AisacError(f"{path}: is a workbook or an archive, not text: save it as CSV.")
+    encoding = _encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise AisacError(
+                f"{path}: is not valid {encoding} at byte {error.start}: save it again."
+            ) from None
+        # Digits and keywords are the same in every code page; only names could come out wrong.
+        text = content.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise AisacError(f"{path}: is not a text file.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    even, odd = content[0:400:2], content[1:400:2]
+    if odd.count(0) > len(odd) / 2:
+        return "utf-16-le"
+    return "utf-16-be" if even.count(0) > len(even) / 2 else None

@@ -2,9 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
+
+from aisac.errors import SettingError
+from aisac.scenario.sightings import LATITUDES, LONGITUDES
 
 Point = tuple[float, float]
 Track = tuple[tuple[float, float, float], ...]  # (seconds, x, y), in order of time
@@ -42,6 +45,13 @@ def whole(value: Any) -> int:
     return round(plain(value))
 
 
+def flag(value: Any) -> int:
+    value = plain(value)
+    if not isinstance(value, Real) or value not in (0, 1):
+        raise ValueError("must be 0 or 1")
+    return 1 if value else 0
+
+
 def items(value: Any, expected: str) -> list[Any]:
     """The members of a list-like value; anything else is refused as not ``expected``."""
     value = plain(value)
@@ -77,8 +87,13 @@ def point(value: Any) -> Point:
 
 
 def lat_lon(value: Any) -> Point:
-    if isinstance(value, Mapping) and set(value) == {"lat", "lon"}:
-        value = (value["lat"], value["lon"])
+    if isinstance(value, Mapping) and len(value) == 2:
+        named = {str(key).lower(): degrees for key, degrees in value.items()}
+        value = [
+            named[key]
+            for key in (*LATITUDES, *LONGITUDES)
+            if key in named and len(named.keys() & LATITUDES) == 1
+        ]
     lat, lon = _numbers(value, 2, "{lat = .., lon = ..}")
     if abs(lat) > 90 or abs(lon) > 180:
         raise ValueError("must have a latitude within ±90 and a longitude within ±180")
@@ -144,6 +159,14 @@ def observed(value: Any) -> str | tuple[float, ...]:
         return tuple(number(member) for member in items(value, expected))
     except ValueError:
         raise ValueError(f"must be {expected}") from None
+
+
+def checked(key: str, value: Any, check: Callable[[Any], Any]) -> Any:
+    """``check(value)``, with its complaint as an error that names the key."""
+    try:
+        return check(value)
+    except ValueError as error:
+        raise SettingError(key, f"= {shown(value)} {error}.") from None
 
 
 def shown(value: Any) -> str:

@@ -15,12 +15,13 @@ class Designs(NamedTuple):
     proved_infeasible : (cells,)
         The best echo-free uplink receiver misses a floor, or the downlink floors need more than the budget.
     history
-        For each cell, its throughput after each outer iteration. None from a solver that has no iterations.
+        For each cell, its throughput after each outer iteration, perhaps padded with NaN.
+        None from a solver that has no iterations.
     failed_steps : (cells,)
         Subproblems that failed and left the design as it was. None from a solver that has no subproblems.
     """
 
     beams: Beams
     proved_infeasible: BoolArray
-    history: Sequence[FloatArray] | None = None
+    history: Sequence[FloatArray] | FloatArray | None = None
     failed_steps: IntArray | None = None

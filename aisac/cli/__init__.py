@@ -1,0 +1,30 @@
+"""The ``aisac`` command: argument handling and printing only."""
+
+import logging
+import os
+import sys
+import warnings
+
+from aisac.cli.commands import app
+from aisac.cli.terminal import NoticeHandler, notify
+from aisac.errors import AisacError
+
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    logging.getLogger("aisac").addHandler(NoticeHandler())
+    warnings.showwarning = lambda message, *_, **__: notify(f"Warning: {message}")
+    try:
+        app(prog_name="aisac")
+    except AisacError as error:
+        notify(str(error))
+        sys.exit(error.exit_status)
+    except MemoryError:
+        notify("Out of memory. What was solved is kept: try a smaller grid, array or selection.")
+        sys.exit(1)
+    except (SystemExit, KeyboardInterrupt) as stop:
+        if getattr(stop, "code", _INTERRUPTED) != _INTERRUPTED:
+            raise
+        notify("Interrupted. Finished cells are kept, and the same command goes on from there.")
+        os._exit(_INTERRUPTED)  # an orderly exit would wait for the cells that are still being solved

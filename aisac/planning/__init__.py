@@ -1,0 +1,46 @@
+"""When to sense and where to fly. Planners ask a callable for cell values and know no store."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from aisac.arrays import IntArray
+from aisac.errors import AisacError, check_choice
+from aisac.planning.greedy import opt_t1, opt_t2
+from aisac.planning.policies import longest_gap, schedule
+from aisac.planning.straight import fix_st
+from aisac.planning.task import CellValues, Route, Task
+from aisac.scenario import Scenario
+
+_HEURISTICS: dict[str, Callable[[Task, IntArray], list[int]]] = {
+    "opt_t1": opt_t1,
+    "opt_t2": opt_t2,
+    "fix_st": fix_st,
+}
+PLANNERS = ("optimal", *_HEURISTICS)
+
+
+def check_planner(scenario: Scenario, planner: object) -> None:
+    """Refuse, before any cell is solved, what could not be planned."""
+    scenario.check_flight()
+    if check_choice("planner", planner, PLANNERS) == "optimal":
+        from aisac.planning.optimal import check_size
+
+        check_size(scenario.slots, scenario.grid.size, longest_gap(scenario) or 1)
+    elif longest_gap(scenario):
+        raise AisacError(
+            f"policy {scenario.policy} needs the optimal planner: {planner} cannot choose when to sense."
+        )
+
+
+def plan_route(scenario: Scenario, planner: str, values: CellValues) -> Route:
+    """The waypoint and ψ of every slot: fewest outages first, then most throughput."""
+    check_planner(scenario, planner)
+    task = Task(scenario, values)
+    if planner in _HEURISTICS:
+        psi = schedule(scenario)
+        return Route(np.array(_HEURISTICS[planner](task, psi)), psi)
+    from aisac.planning.optimal import joint, optimal
+
+    gap = longest_gap(scenario)
+    return joint(task, gap) if gap else optimal(task, schedule(scenario))

@@ -1,0 +1,115 @@
+"""The exact planners: dynamic programming over (slot, waypoint), and over the slots since sensing."""
+
+import numpy as np
+
+from aisac import limits
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.compiled import kernel
+from aisac.errors import AisacError
+from aisac.planning.task import Route, Task
+
+_TILE = 1024  # waypoints whose values stay in the fastest cache while all moves are tried
+
+
+def check_size(slots: int, waypoints: int, layers: int) -> None:
+    if slots * waypoints * layers > limits.PLANNER_STATES:
+        raise AisacError(
+            f"Planning {slots:,} slots over {waypoints:,} waypoints takes {slots * waypoints * layers:,} "
+            f"states, beyond the limit of {limits.PLANNER_STATES:,}: use fewer of either."
+        )
+
+
+def optimal(task: Task, psi: IntArray) -> Route:
+    """The best flight under a given schedule."""
+    programme = _Programme(task, [(int(value),) for value in psi])
+    moves = np.zeros((task.slots, programme.size), dtype=np.int16)
+    best = programme.at_start()
+    for slot in range(1, task.slots):
+        best = programme.advance(best, slot, psi[slot], moves[slot])
+    path = [task.end]
+    for slot in range(task.slots - 1, 0, -1):
+        path.append(path[-1] + task.airspace.offsets[moves[slot, path[-1]]])
+    return Route(np.array(path[::-1]), psi)
+
+
+def joint(task: Task, gap: int) -> Route:
+    """The best flight and schedule that sense in slot 0, and in one of any ``gap`` slots running.
+
+    Layer s holds the flights that last sensed s slots ago.
+    """
+    programme = _Programme(task, [(1,)] + [(0, 1) if gap > 1 else (1,)] * (task.slots - 1))
+    moves = np.zeros((task.slots, gap, programme.size), dtype=np.int16)
+    best_layer = np.zeros((task.slots, programme.size), dtype=np.min_scalar_type(gap))
+    layers = [programme.at_start()]
+    for slot in range(1, task.slots):
+        sensing = programme.advance(np.max(layers, axis=0), slot, 1, moves[slot, 0])
+        older = enumerate(layers[: gap - 1], start=1)
+        layers = [sensing, *(programme.advance(best, slot, 0, moves[slot, age]) for age, best in older)]
+        best_layer[slot] = np.argmax(layers, axis=0)
+    path, ages = [task.end], [int(best_layer[-1, task.end])]
+    for slot in range(task.slots - 1, 0, -1):
+        path.append(path[-1] + task.airspace.offsets[moves[slot, ages[-1], path[-1]]])
+        ages.append(ages[-1] - 1 if ages[-1] else int(best_layer[slot - 1, path[-1]]))
+    return Route(np.array(path[::-1]), (np.array(ages[::-1]) == 0).astype(np.int64))
+
+
+class _Programme:
+    """The values of the cells within reach, and the step from one slot's best flights to the next's."""
+
+    def __init__(self, task: Task, choices: list[tuple[int, ...]]) -> None:
+        self.task, self.size = task, task.airspace.grid.size
+        self.cells = {
+            (slot, psi): task.values(slot, psi, task.within_reach(slot))
+            for slot, possible in enumerate(choices)
+            for psi in possible
+        }
+        landscapes = {id(throughput): throughput for throughput, _ in self.cells.values()}
+        largest = max(np.abs(throughput).max() for throughput in landscapes.values()) + task.move_price.max()
+        # More than two flights can differ by otherwise, so one number ranks them with outages first.
+        self.outage_price = 2.0 * task.slots * largest + 1
+
+    def at_start(self) -> FloatArray:
+        best = np.full(self.size, -np.inf)
+        best[self.task.start] = 0.0
+        return best
+
+    def advance(self, best: FloatArray, slot: int, psi: int, moves: IntArray) -> FloatArray:
+        """Cells out of reach may hold any value: no flight from the start to the end passes them."""
+        airspace, after = self.task.airspace, np.empty(self.size)
+        throughput, feasible = self.cells[slot, psi]
+        legs = (airspace.offsets, airspace.allowed, self.task.move_price)
+        _advance(best, *legs, throughput, feasible, self.outage_price, after, moves)
+        return after
+
+
+@kernel("the planner")
+def _advance(
+    before: FloatArray,
+    offsets: IntArray,
+    allowed: BoolArray,
+    move_price: FloatArray,
+    throughput: FloatArray,
+    feasible: BoolArray,
+    outage_price: float,
+    after: FloatArray,
+    moves: IntArray,
+) -> None:
+    """Fill ``after``, and ``moves`` with the way back: legs are open in both directions."""
+    size = len(before)
+    for tile in range(0, size, _TILE):
+        tile_end = min(tile + _TILE, size)
+        for waypoint in range(tile, tile_end):
+            after[waypoint] = -np.inf
+        for move in range(len(offsets)):
+            offset, price = offsets[move], move_price[move]
+            first, stop = max(tile, -offset), min(tile_end, size - offset)
+            source, is_open = before[first + offset :], allowed[move, first:]
+            best, chosen = after[first:], moves[first:]
+            for index in range(stop - first):
+                value = source[index] - price
+                is_better = is_open[index] & (value > best[index])
+                best[index] = value if is_better else best[index]
+                chosen[index] = move if is_better else chosen[index]
+        best, gain, is_served = after[tile:], throughput[tile:], feasible[tile:]
+        for index in range(tile_end - tile):
+            best[index] += gain[index] - (0.0 if is_served[index] else outage_price)

@@ -1,0 +1,60 @@
+"""Numbers as spreadsheets and people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
+_OTHER = {".": ",", ",": "."}
+
+
+def tidy(text: str) -> str:
+    """Without the quoting, spacing and minus signs that change no value."""
+    text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text.strip()).replace("\u2212", "-").replace("\u2013", "-")
+    return re.sub(r"(?<=\d)[ '\u2019\u2009\u202f](?=\d{3}(?!\d))", "", text)
+
+
+def decimal_mark(texts: Iterable[str], usual: str) -> str | None:
+    """The decimal mark that these numbers show. None if one such as 1,200 could be read either way.
+
+    ``usual`` is the mark that the file's delimiter suggests, or "" if it suggests none.
+    """
+    doubtful, has_whole = set(), False
+    for text in texts:
+        marks = re.findall("[.,]", text)
+        if len(set(marks)) > 1:
+            return str(marks[-1])
+        if not marks:
+            has_whole = True
+        elif not re.fullmatch(_GROUPED.format(mark=marks[0]), text):
+            return str(marks[0])
+        elif len(marks) > 1:
+            return _OTHER[marks[0]]
+        else:
+            doubtful.add(marks[0])
+    if len(doubtful) == 1 and (usual in doubtful or not has_whole):
+        return str(doubtful.pop())
+    return None if doubtful else "."
+
+
+def parse_number(text: str, mark: str) -> float:
+    """Raises `ValueError` unless the text is a finite number with this decimal mark."""
+    whole, found, fraction = text.partition(mark)
+    if re.fullmatch(_GROUPED.format(mark=_OTHER[mark]), whole):
+        whole = whole.replace(_OTHER[mark], "")
+    if (
+        _OTHER[mark] in whole + fraction
+        or "_" in text
+        or not math.isfinite(value := float(f"{whole}{found and '.'}{fraction}"))
+    ):
+        raise ValueError(text)
+    return value
+
+
+def parse_degrees(text: str, hemispheres: str) -> float:
+    """Decimal degrees with either mark, and perhaps a degree sign and one of ``hemispheres`` (+, then -)."""
+    found = re.fullmatch(rf"([{hemispheres}]?)\s*(\S+?)\s*[°º]?\s*([{hemispheres}]?)", text.upper())
+    if not found or (found[1] and found[3]) or ((found[1] or found[3]) and found[2].startswith("-")):
+        raise ValueError(text)
+    value = parse_number(found[2].replace(",", "."), ".")
+    return -value if hemispheres[1] in (found[1], found[3]) else value

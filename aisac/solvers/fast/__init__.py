@@ -1,0 +1,46 @@
+"""The ``fast`` solver: duality in the span of the steering vectors, compiled. See docs/solver.md."""
+
+import threading
+
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray
+from aisac.physics.evaluator import Beams
+from aisac.physics.scene import Scene
+from aisac.solvers.designs import Designs
+from aisac.solvers.fast.cell import solve_batch
+from aisac.solvers.fast.workspace import MOST_HISTORY, Record, allocate
+
+_thread = threading.local()
+
+
+def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
+    """Designs for UAV positions ``points``, shape (cells, 2). ``effort`` above 1 adds random starts."""
+    if not hasattr(_thread, "memory"):
+        _thread.memory = allocate()
+    _describe(_thread.memory[0][0], scene, equal_power)
+    shape = (len(points), len(scene.users) + len(scene.targets), scene.antennas)
+    beams = Beams(np.empty(shape, dtype=complex), np.empty(shape, dtype=complex))
+    proved_infeasible, history = np.empty(len(points), dtype=bool), np.empty((len(points), MOST_HISTORY))
+    geometry = scene.geometry(points)
+    solve_batch(
+        _thread.memory, scene.radio, scene.array_shape, geometry, effort, beams, proved_infeasible, history
+    )
+    return Designs(beams, proved_infeasible, history)
+
+
+def prove_infeasible(scene: Scene, points: FloatArray) -> BoolArray:
+    """Where no design of any solver can meet the communication floors."""
+    return solve(scene, points, effort=0).proved_infeasible
+
+
+def _describe(cell: Record, scene: Scene, equal_power: bool) -> None:
+    radio, users, targets = scene.radio, len(scene.users), len(scene.targets)
+    echo_weights = users if radio.overlap > 0 else 0
+    cell["users"], cell["targets"], cell["points"] = users, targets, users + targets
+    cell["variables"] = users + 2 * targets + echo_weights
+    cell["constraints"] = 1 + users + targets + echo_weights
+    cell["has_echo"], cell["equal_power"] = echo_weights > 0, equal_power
+    cell["dl_weight"], cell["ul_weight"] = 2 * radio.dl_share, 2 * (1 - radio.dl_share)
+    cell["overlap"], cell["dl_floor"], cell["ul_floor"] = radio.overlap, radio.dl_floor, radio.ul_floor
+    cell["sensing_floor"] = radio.sensing_floor / radio.processing_gain

@@ -1,0 +1,106 @@
+"""One cell as problem P2 writes it, in units of the noise and of the power budget."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aisac.arrays import ComplexArray, FloatArray
+from aisac.physics.evaluator import TOLERANCE, Beams, Figures, assess
+from aisac.physics.scene import Scene
+from aisac.physics.steering import steering
+
+
+class Design(NamedTuple):
+    """Beams as rows, users first: w and r for a budget of 1, and v and u of unit length."""
+
+    transmit: ComplexArray
+    receive: ComplexArray
+
+
+class Floors(NamedTuple):
+    """Which floors a design must keep: all of them, unless it is a best effort."""
+
+    links: bool
+    sensing: bool
+
+
+class Terms(NamedTuple):
+    """Signal and interference plus noise, Φ, of each link: arrays, or CVXPY expressions."""
+
+    dl_signal: Any
+    dl_rest: Any
+    ul_signal: Any
+    ul_rest: Any
+    sensing_signal: Any
+    sensing_rest: Any
+
+
+class Links:
+    """Steering vectors as rows, users first, and the gain of each kind of link."""
+
+    def __init__(self, scene: Scene, point: FloatArray) -> None:
+        self.scene, self.point, self.radio = scene, point, scene.radio
+        self.users, self.targets = len(scene.users), len(scene.targets)
+        cosines, gains = scene.geometry(point[None])
+        self.vectors = steering(cosines[0], scene.array_shape)
+        gains = gains[0] / self.radio.noise
+        self.dl_gain, self.echo_gain = np.split(gains * self.radio.budget, [self.users])
+        self.ul_gain = gains[: self.users] * self.radio.user_power
+        # The lengths t of the downlink, the uplink with echoes and the uplink without.
+        self.dl_time = 2 * self.radio.dl_share
+        self.echo_time = (2 - self.dl_time) * self.radio.overlap
+        self.clear_time = 2 - self.dl_time - self.echo_time
+        count = self.users + self.targets
+        self._own_beam = np.eye(count)
+        self._sensed = np.maximum(self._own_beam, np.arange(count) < self.users)[self.users :]
+
+    def couplings(self, beams: ComplexArray) -> FloatArray:
+        """``|a_iᴴ beam_b|²``, shape (points, beams)."""
+        return np.abs(self.vectors.conj() @ beams.T) ** 2
+
+    def illumination(self, sent: Any) -> tuple[Any, Any]:
+        """All power on each target, and the part that sensing counts."""
+        on_targets = sent[self.users :]
+        return on_targets.sum(axis=1), times(self._sensed, on_targets).sum(axis=1)
+
+    def terms(self, sent: Any, receive: ComplexArray) -> Terms:
+        """The terms under (12), from the transmit couplings ``sent = tr(a_i a_iᴴ W_b)`` and fixed receivers."""
+        users, own_beam, heard = self.users, self._own_beam, self.couplings(receive).T
+        dl_signal = times(self.dl_gain[:, None] * own_beam[:users], sent[:users]).sum(axis=1)
+        dl_rest = times(self.dl_gain[:, None] * (1 - own_beam[:users]), sent[:users]).sum(axis=1) + 1
+        from_users, echoes = heard[:users, :users] * self.ul_gain, heard[:, users:] * self.echo_gain
+        ul_signal, ul_rest = np.diag(from_users), (from_users * (1 - np.eye(users))).sum(axis=1) + 1
+        if not self.targets:
+            return Terms(dl_signal, dl_rest, ul_signal, ul_rest, np.empty(0), np.empty(0))
+        lit, own = self.illumination(sent)
+        if self.radio.overlap > 0:
+            ul_rest = echoes[:users] @ lit + ul_rest
+        wanted = echoes[users:] * np.eye(self.targets)
+        sensing_signal, sensing_rest = (
+            self.radio.processing_gain * wanted @ own,
+            (echoes[users:] - wanted) @ own + 1,
+        )
+        return Terms(dl_signal, dl_rest, ul_signal, ul_rest, sensing_signal, sensing_rest)
+
+    def figures(self, design: Design) -> Figures:
+        beams = Beams(design.transmit[None] * np.sqrt(self.radio.budget), design.receive[None])
+        return assess(self.scene, self.point[None], beams)
+
+    def worth(self, design: Design, floors: Floors) -> float:
+        """The evaluator's throughput, or minus infinity for a design that breaks a floor which it must keep."""
+        figures, radio, slack = self.figures(design), self.radio, 1 - TOLERANCE
+        links_hold = (figures.sinr_dl >= radio.dl_floor * slack).all() and (
+            figures.sinr_ul >= radio.ul_floor * slack
+        ).all()
+        sensing_holds = (figures.sinr_sensing >= radio.sensing_floor * slack).all()
+        is_kept = (links_hold or not floors.links) and (sensing_holds or not floors.sensing)
+        return float(figures.throughput[0]) if is_kept and np.isfinite(figures.throughput[0]) else -np.inf
+
+
+def times(weights: FloatArray, values: Any) -> Any:
+    """The elementwise product, for which CVXPY has no operator."""
+    if isinstance(values, np.ndarray):
+        return weights * values
+    import cvxpy as cp
+
+    return cp.multiply(weights, values)

@@ -1,0 +1,96 @@
+"""Semidefinite relaxation: scaled matrix variables, the solver, and the way back to a beam."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from aisac.arrays import ComplexArray, FloatArray
+
+_DRAWS = 50
+
+# The evaluator judges every step, so an inaccurate solution is no cause for a warning.
+warnings.filterwarnings("ignore", message="Solution may be inaccurate", module="cvxpy|aisac")
+
+
+class SubproblemError(Exception):
+    """The convex solver gave no usable solution."""
+
+
+def whitener(vectors: ComplexArray, weights: FloatArray) -> ComplexArray:
+    """``R⁻¹`` for ``RᴴR = I + Σ weight_i a_i a_iᴴ``, by QR: forming the sum would lose the identity."""
+    identity = np.eye(vectors.shape[1])
+    factor = np.linalg.qr(np.vstack([np.sqrt(weights)[:, None] * vectors.conj(), identity]), mode="r")
+    return np.asarray(solve_triangular(factor, identity, check_finite=False))
+
+
+class Relaxed:
+    """A beam's Q × Q matrix, as ``C X Cᴴ`` with ``X ⪰ 0`` and C chosen so that X is of order 1.
+
+    Attributes
+    ----------
+    couplings
+        ``tr(a_i a_iᴴ C X Cᴴ)`` for every point i.
+    trace
+        ``tr(C X Cᴴ)``.
+    """
+
+    def __init__(self, vectors: ComplexArray, basis: ComplexArray, own_point: int) -> None:
+        self.basis = basis
+        size = len(basis)
+        self.matrix = cp.Variable((size, size), hermitian=True) if size > 1 else cp.Variable((1, 1))
+        self.is_semidefinite = self.matrix >> 0
+        whitened = vectors @ basis.conj()
+        self._own = whitened[own_point]
+        forms = np.vstack([np.einsum("ip,iq->ipq", whitened.conj(), whitened), [basis.T @ basis.conj()]])
+        traces = forms.reshape(len(forms), -1) @ cp.vec(self.matrix, order="C")
+        traces = cp.real(traces)
+        self.couplings, self.trace = traces[:-1], traces[-1]
+
+    def beams(self, rng: np.random.Generator) -> Iterator[ComplexArray]:
+        """Rank-one beams with the solution's wanted signal: first the projection, then Gaussian draws.
+
+        The projection ``X z / sqrt(zᴴ X z)`` puts no more power anywhere else, which can starve a target.
+        """
+        spread, axes = np.linalg.eigh(self.matrix.value)
+        root = axes * np.sqrt(np.maximum(spread, 1e-30))
+        along = root.conj().T @ self._own
+        wanted = np.linalg.norm(along)
+        yield self.basis @ root @ along / wanted
+        for _ in range(_DRAWS):
+            # With random phases alone, a draw has the power of the solution along each of its axes.
+            draw = rng.standard_normal(2 * len(root)).view(complex)
+            draw /= np.abs(draw)
+            yield self.basis @ root @ draw * (wanted / abs(along.conj() @ draw))
+
+
+def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) -> None:
+    problem = cp.Problem(
+        cp.Maximize(objective), [*constraints, *(matrix.is_semidefinite for matrix in matrices)]
+    )
+    try:
+        # One thread, so that results do not depend on the machine: Dask runs cells side by side.
+        problem.solve(
+            solver=cp.CLARABEL, max_threads=1, tol_gap_abs=1e-6, tol_gap_rel=1e-6, accept_unknown=True
+        )
+    except cp.SolverError as error:
+        raise SubproblemError(str(error)) from None
+    if problem.status not in cp.settings.SOLUTION_PRESENT or not all(
+        np.isfinite(m.matrix.value).all() for m in matrices
+    ):
+        raise SubproblemError(problem.status)
+
+
+def quadratic_transform(sinr: FloatArray, signal: Any, rest: Any) -> tuple[Any, list[Any]]:
+    """The terms of P5 for some links, up to a constant, and the constraint that they need.
+
+    ``signal`` and ``rest`` are S/S0 and Φ/Φ0. With δ and ε from (15) and (17), ``2ε sqrt(C) - ε² D`` is
+    ``δ/(1+δ) (2y - δy² - Φ/Φ0)``, where ``y = sqrt(S/S0) - 1``. As printed, it cancels to eight digits.
+    """
+    scaled = cp.Variable(len(sinr))
+    growth = cp.multiply(1 / np.sqrt(1 + sinr), scaled)
+    share = sinr / (1 + sinr)
+    return share @ (2 * growth - rest) - share**2 @ cp.square(scaled), [cp.square(1 + growth) <= signal]

@@ -1,0 +1,80 @@
+"""A feasible start, which Algorithm 4 needs and the paper does not give: the best of some duality designs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aisac.arrays import ComplexArray, FloatArray
+from aisac.solvers.paper.links import Design, Floors, Links
+from aisac.solvers.paper.relaxation import whitener
+
+# Prices on a target's illumination, as powers of its echo gain: from none to a null at the noise.
+_PRICE_EXPONENTS = (0.0, 0.2, 0.3, 0.4, 0.5)
+# A sensing beam's illumination of its target, over that from the users' beams.
+_SENSING_SHARES = (1e-2, 1.0, 1e3)
+_GOAL_STEP = 4.0
+_DUAL_ITERATIONS = 30
+
+
+def starting_design(links: Links) -> tuple[Design, Floors]:
+    """The best design under all floors, else under the sensing floors, else under none."""
+    designs = list(_candidates(links))
+    for floors in (Floors(True, True), Floors(False, True), Floors(False, False)):
+        worth = [links.worth(design, floors) for design in designs]
+        if max(worth) > -np.inf:
+            break
+    return designs[int(np.argmax(worth))], floors
+
+
+def mmse_receivers(links: Links, transmit: ComplexArray) -> ComplexArray:
+    """The receivers with the highest SINR under the echoes, in closed form."""
+    lit, own = links.illumination(links.couplings(transmit))
+    uplink = _filters(
+        links, np.concatenate([links.ul_gain, links.echo_gain * lit * (links.radio.overlap > 0)])
+    )
+    sensing = _filters(links, np.pad(links.echo_gain * own, (links.users, 0)))
+    return np.concatenate([uplink[: links.users], sensing[links.users :]])
+
+
+def _candidates(links: Links) -> Iterator[Design]:
+    for exponent in _PRICE_EXPONENTS if links.targets else (0.0,):
+        prices = np.maximum(links.echo_gain, 1) ** exponent - 1
+        for directions, powers in _downlinks(links, prices):
+            lit = links.couplings(directions)[links.users :]
+            for share in _SENSING_SHARES if links.targets else (0.0,):
+                sensing = share * (lit[:, : links.users] @ powers + 1e-30) / np.diag(lit[:, links.users :])
+                transmit = directions * np.sqrt(np.concatenate([powers, sensing]))[:, None]
+                size = float(np.linalg.norm(transmit))
+                for scale in (1 / size, 1.0) if size < 1 and links.targets else (1 / size,):
+                    yield Design(scale * transmit, mmse_receivers(links, scale * transmit))
+
+
+def _downlinks(links: Links, prices: FloatArray) -> Iterator[tuple[ComplexArray, FloatArray]]:
+    """Directions of all beams with powers of the users' beams: equal ones, then for rising common SINRs."""
+    users, others = links.users, 1 - np.eye(links.users)
+    yield _filters(links, np.concatenate([links.dl_gain / users, prices])), np.full(users, 1 / users)
+    goal = links.radio.dl_floor * 1.05
+    dual = goal / links.dl_gain / links.scene.antennas
+    while True:
+        for _ in range(_DUAL_ITERATIONS):
+            directions = _filters(links, np.concatenate([dual * links.dl_gain, prices]))
+            couplings = links.couplings(directions)[:, :users]
+            gains, noise = couplings[:users] * links.dl_gain[:, None], 1 + prices @ couplings[users:]
+            system = np.diag(np.diag(gains) / goal) - gains * others
+            before, dual = dual, np.linalg.lstsq(system.T, noise, rcond=0)[0]
+            if not (dual > 0).all():  # these directions cannot reach the goal, so creep up from below
+                dual = goal * (noise + before @ (gains * others)) / np.diag(gains)
+            if np.allclose(dual, before, rtol=1e-2, atol=0) or dual.max() > 1e12:
+                break
+        powers = np.linalg.lstsq(system, np.ones(users), rcond=0)[0]
+        if not (powers > 0).all() or powers.sum() > 1:
+            return
+        yield directions, powers
+        goal *= _GOAL_STEP
+
+
+def _filters(links: Links, weights: FloatArray) -> ComplexArray:
+    """``(I + Σ weight_i a_i a_iᴴ)⁻¹ a_k`` for every point k, as rows of unit length."""
+    basis = whitener(links.vectors, weights)
+    filters = links.vectors @ basis.conj() @ basis.T
+    return np.asarray(filters / np.linalg.norm(filters, axis=1, keepdims=True))

@@ -1,0 +1,110 @@
+"""The store as a planner's closelist: it answers from disk, and solves only what is asked for and missing."""
+
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.errors import MissingCellsError, SolverError
+from aisac.scenario import Scenario
+from aisac.store.filling import Filler
+from aisac.store.keys import Spec
+from aisac.store.landscape import MESSAGE
+from aisac.variables import VARIABLES, Cells, Status, is_solved, padded
+
+# Up to this many waypoints, reading a landscape checks its beams too.
+_SMALL_GRID = 2_500
+
+
+class _Sheet:
+    """One landscape in memory. A cell that is missing or failed counts as an outage with no throughput."""
+
+    def __init__(self, spec: Spec, stored: Cells) -> None:
+        self.spec = spec
+        self.is_stored = is_solved(stored["status"])
+        self.throughput = np.where(self.is_stored, stored["throughput"], 0.0)
+        self.feasible = stored["status"] == Status.FEASIBLE
+        self.is_unseen = np.ones(spec.grid.size, dtype=bool)
+
+
+class Closelist:
+    """A `CellValues` for one scenario and solver. With ``solves`` false, a missing cell is an error."""
+
+    def __init__(self, filler: Filler, scenario: Scenario, solver: str, *, solves: bool) -> None:
+        self.filler, self.scenario, self.solver, self.solves = filler, scenario, solver, solves
+        self._is_static = scenario.is_static
+        self._by_slot: dict[tuple[int, int], _Sheet] = {}
+        self._by_spec: dict[Spec, _Sheet] = {}
+
+    def __call__(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> tuple[FloatArray, BoolArray]:
+        sheet = self._sheet(slot, psi)
+        if wanted.dtype == bool:
+            new = np.flatnonzero(wanted & sheet.is_unseen)
+        else:
+            new = np.unique(wanted[sheet.is_unseen[wanted]])
+        if len(new):
+            missing = new[~sheet.is_stored[new]]
+            self.filler.tally.reused += len(new) - len(missing)
+            self._solve(sheet.spec, missing)
+            sheet.is_unseen[new] = False
+        return sheet.throughput, sheet.feasible
+
+    def complete_if_cheap(self, psi_values: list[int]) -> None:
+        """Solve whole landscapes where that takes seconds: the report and the explorer then have a map."""
+        size = self.scenario.grid.size
+        for psi in psi_values if self.solves and self._is_static else ():
+            spec = self._sheet(0, psi).spec
+            if size * spec.solver.rough_seconds(spec.scene) < 10 and self.filler.keeper.folder.is_writable():
+                self(0, psi, np.ones(size, dtype=bool))
+
+    def cells_along(self, waypoints: IntArray, psi: IntArray, sizes: dict[str, int]) -> Cells:
+        """Every variable of the cells that a flight visits, slot by slot."""
+        slots_by_spec: dict[Spec, list[int]] = {}
+        for slot, waypoint in enumerate(waypoints):
+            self(slot, int(psi[slot]), np.array([waypoint]))
+            slots_by_spec.setdefault(self._sheet(slot, int(psi[slot])).spec, []).append(slot)
+        flown = {name: variable.blank(len(waypoints), sizes) for name, variable in VARIABLES.items()}
+        for spec, slots in slots_by_spec.items():
+            cells = self._read_whole(spec, waypoints[slots])
+            for name in VARIABLES:
+                flown[name][slots] = padded(name, cells[name], len(slots), sizes)
+        return flown
+
+    def _read_whole(self, spec: Spec, waypoints: IntArray) -> Cells:
+        landscape, names = self.filler.keeper.landscape(spec), (*VARIABLES, MESSAGE)
+        self.filler.flush()
+        cells = landscape.read(names, waypoints)
+        if len(damaged := np.unique(waypoints[cells["status"] == Status.MISSING])):
+            self.filler.tally.reused -= int(self._by_spec[spec].is_stored[damaged].sum())
+            self._solve(spec, damaged)
+            self.filler.flush()
+            cells = landscape.read(names, waypoints)
+        for row in np.flatnonzero(~is_solved(cells["status"])):
+            cause = cells[MESSAGE][row].partition("\n")[0]
+            raise SolverError(f"The flight needs waypoint {waypoints[row]}, where the solver failed: {cause}")
+        return cells
+
+    def _sheet(self, slot: int, psi: int) -> _Sheet:
+        place = (0 if self._is_static else slot, psi)
+        if place not in self._by_slot:
+            spec = Spec.of(self.scenario, psi, slot, self.solver)
+            if spec not in self._by_spec:
+                checks_all = self.solves and spec.grid.size <= _SMALL_GRID
+                landscape = self.filler.keeper.landscape(spec)
+                if checks_all and landscape.folder.is_writable():
+                    landscape.mend_skeleton()
+                names = spec.stored_variables if checks_all else ("throughput",)
+                self._by_spec[spec] = _Sheet(spec, landscape.read(names, np.arange(spec.grid.size)))
+            self._by_slot[place] = self._by_spec[spec]
+        return self._by_slot[place]
+
+    def _solve(self, spec: Spec, waypoints: IntArray) -> None:
+        if len(waypoints) and not self.solves:
+            raise MissingCellsError(
+                f"This flight needs cells that are not stored, at psi = {spec.scene.psi}."
+            )
+        if len(waypoints):
+            self.filler.solve([(spec, waypoints)], self._note)
+
+    def _note(self, spec: Spec, waypoints: IntArray, cells: Cells) -> None:
+        sheet = self._by_spec[spec]
+        sheet.throughput[waypoints] = np.nan_to_num(cells["throughput"])
+        sheet.feasible[waypoints] = cells["feasible"]

@@ -1,0 +1,150 @@
+"""A sweep as Dask arrays that solve exactly the cells selected from them."""
+
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.blockwise import blockwise
+from dask.highlevelgraph import HighLevelGraph
+from dask.layers import ArraySliceDep
+from dask.task_spec import DataNode, TaskRef
+from numpy.typing import NDArray
+
+from aisac.results import labelled
+from aisac.store.reader import Reader
+from aisac.store.selection import Selection
+from aisac.variables import VARIABLES
+
+
+def lazy_dataset(reader: Reader) -> xr.Dataset:
+    recipe, variables = reader.recipe, {}
+    for name, variable in VARIABLES.items():
+        inner = variable.shape(recipe.sizes)
+        picks = np.indices((recipe.waypoints, *recipe.distinct_shape, *inner), sparse=True)
+        whole = Selection(picks, (recipe.waypoints, *recipe.shape, *inner), reader.block_shape(name))
+        variables[name] = (("waypoint", *recipe.dims, *variable.dims), SweepArray(reader, name, whole))
+    return xr.Dataset(labelled(variables), recipe.coordinates(), recipe.attributes())
+
+
+class SweepArray(da.Array):
+    """A Dask array that narrows its source when it is indexed.
+
+    Dask by itself would compute whole blocks for a list of waypoints or a point in a grid. Any other
+    operation gives an ordinary Dask array.
+    """
+
+    _source: tuple[Reader, str, Selection, str]
+
+    def __new__(cls, reader: Reader, variable: str, selection: Selection) -> "SweepArray":
+        chunks = da.core.normalize_chunks(selection.block, selection.shape)
+        name = f"{variable}-{tokenize(reader.token, selection.picks, chunks)}"
+        axes = tuple(range(len(chunks)))
+        solving = _solving(reader, selection, chunks) if reader.solves and all(selection.shape) else None
+        graph = _graph(name, _read, (reader, variable, selection), axes, chunks, solving)
+        array = super().__new__(
+            cls, graph, name, chunks, meta=np.empty((0,) * len(axes), VARIABLES[variable].dtype)
+        )
+        array._source = (reader, variable, selection, name)
+        return array
+
+    def __getitem__(self, index: Any) -> Any:
+        key = self._plain_key(index)
+        if key is None or sum(np.ndim(part) for part in key) > 1:
+            return super().__getitem__(index)
+        return self._narrowed(self._source[2].outer(key))
+
+    @property
+    def vindex(self) -> Any:
+        return _Pointwise(self)
+
+    def transpose(self, *axes: Any) -> Any:
+        if not self._is_untouched or len(axes) != 1 or axes[0] is None:
+            return super().transpose(*axes)
+        return self._narrowed(self._source[2].transposed(tuple(axes[0])))
+
+    def copy(self) -> Any:
+        return self._narrowed(self._source[2]) if self._is_untouched else super().copy()
+
+    @property
+    def _is_untouched(self) -> bool:
+        """Assigning to elements renames a Dask array in place."""
+        return bool(self.name == self._source[3])
+
+    def _narrowed(self, selection: Selection) -> "SweepArray":
+        return SweepArray(*self._source[:2], selection)
+
+    def _plain_key(self, index: Any) -> tuple[Any, ...] | None:
+        """The index as integers, slices and NumPy arrays, or None if it is anything else."""
+        key = list(index) if isinstance(index, tuple) else [index]
+        if key and key[-1] is Ellipsis:
+            key.pop()
+        key = [np.asarray(part) if isinstance(part, list) and part else part for part in key]
+        is_plain = all(
+            isinstance(part, slice)
+            or (isinstance(part, int | np.integer | np.ndarray) and np.asarray(part).dtype.kind in "iu")
+            for part in key
+        )
+        return tuple(key) if is_plain and self._is_untouched and len(key) <= self.ndim else None
+
+
+class _Pointwise:
+    def __init__(self, array: SweepArray) -> None:
+        self.array = array
+
+    def __getitem__(self, index: Any) -> Any:
+        key = self.array._plain_key(index)
+        if key is None or not any(np.ndim(part) for part in key):
+            return super(SweepArray, self.array).vindex[index]
+        return self.array._narrowed(self.array._source[2].pointwise(key))
+
+
+# The name, axes, blocks an axis and graph of the tasks that solve an array's cells.
+_Solving = tuple[str, tuple[int, ...], tuple[int, ...], HighLevelGraph]
+
+
+def _solving(reader: Reader, selection: Selection, chunks: tuple[Any, ...]) -> _Solving:
+    """Tasks named after the cells alone, so that all variables and all static slots share them."""
+    picks = selection.picks[: reader.cell_axes]
+    axes = tuple(axis for axis in range(len(chunks)) if any(pick.shape[axis] > 1 for pick in picks))
+    cells = Selection(picks, selection.shape, selection.block)
+    cells = cells.outer(tuple(slice(None) if axis in axes else 0 for axis in range(len(chunks))))
+    chunks = tuple(chunks[axis] for axis in axes)
+    name = f"solve-{tokenize(reader.token, cells.picks, chunks)}"
+    graph = _graph(name, _ensure, (reader, cells), tuple(range(len(axes))), chunks, None)
+    return name, axes, tuple(map(len, chunks)), graph
+
+
+def _graph(
+    name: str, task: Any, source: Any, axes: tuple[int, ...], chunks: tuple[Any, ...], after: _Solving | None
+) -> HighLevelGraph:
+    """``task(source, slices)`` for each block, without a word spent on any block until it is computed."""
+    source_name = f"source-{name}"
+    arguments: list[Any] = [TaskRef(source_name), None, ArraySliceDep(chunks), axes]
+    layers: dict[str, Any] = {source_name: {source_name: DataNode(source_name, source)}}
+    needs: dict[str, set[str]] = {source_name: set(), name: {source_name}}
+    blocks = {}
+    if after:
+        solving_name, solving_axes, blocks[solving_name], graph = after
+        arguments += [solving_name, solving_axes]
+        layers |= graph.layers
+        needs |= graph.dependencies
+        needs[name].add(solving_name)
+    layers[name] = blockwise(task, name, axes, *arguments, numblocks=blocks)
+    return HighLevelGraph(layers, needs)
+
+
+def _ensure(source: tuple[Reader, Selection], slices: tuple[slice, ...]) -> None:
+    reader, selection = source
+    reader.ensure(selection.outer(slices).picks)
+
+
+def _read(
+    source: tuple[Reader, str, Selection], slices: tuple[slice, ...], solved: None = None
+) -> NDArray[Any]:
+    reader, variable, selection = source
+    block = selection.outer(slices)
+    if not all(block.shape):
+        return np.empty(block.shape, VARIABLES[variable].dtype)
+    return np.array(np.broadcast_to(reader.read(variable, block.picks), block.shape))

@@ -1,0 +1,112 @@
+"""The variables of a cell: their shapes, types, meanings and the values that stand for "missing"."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Results for a batch of cells by variable name, with cells along the first axis.
+Cells = dict[str, NDArray[Any]]
+
+
+class Status(IntEnum):
+    MISSING = 0
+    FEASIBLE = 1
+    PROVED_INFEASIBLE = 2
+    NONE_FOUND = 3
+    SOLVER_FAILED = 4
+
+
+def is_solved(status: NDArray[np.int8]) -> NDArray[np.bool_]:
+    return (status != Status.MISSING) & (status != Status.SOLVER_FAILED)
+
+
+@dataclass(frozen=True)
+class CellVariable:
+    long_name: str
+    units: str
+    dims: tuple[str, ...] = ()
+    dtype: str = "float64"
+
+    @property
+    def fill(self) -> Any:
+        return {"float64": np.nan, "complex128": complex(np.nan, np.nan)}.get(self.dtype, 0)
+
+    def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
+        return tuple(sizes[dim] for dim in self.dims)
+
+    def blank(self, cells: int, sizes: Mapping[str, int]) -> NDArray[Any]:
+        return np.full((cells, *self.shape(sizes)), self.fill, dtype=self.dtype)
+
+
+THROUGHPUT_UNITS = "bit/s/Hz"
+VARIABLES = {
+    "throughput": CellVariable("throughput", THROUGHPUT_UNITS),
+    "throughput_dl": CellVariable("downlink throughput", THROUGHPUT_UNITS),
+    "throughput_ul": CellVariable("uplink throughput", THROUGHPUT_UNITS),
+    "feasible": CellVariable("whether the design meets every floor and the budget", "1", dtype="bool"),
+    "status": CellVariable("outcome of the solve", "1", dtype="int8"),
+    "power": CellVariable("total transmit power", "W"),
+    "failed_steps": CellVariable("subproblems that failed during the solve", "1", dtype="int16"),
+    "sinr_dl_db": CellVariable("downlink SINR", "dB", ("user",)),
+    "sinr_ul_db": CellVariable("uplink SINR", "dB", ("user",)),
+    "sinr_sensing_db": CellVariable("sensing SINR", "dB", ("target",)),
+    "tx_user": CellVariable("transmit beam for a user", "sqrt(W)", ("user", "antenna"), "complex128"),
+    "rx_user": CellVariable("receive beam for a user", "1", ("user", "antenna"), "complex128"),
+    "tx_target": CellVariable("transmit beam for a target", "sqrt(W)", ("target", "antenna"), "complex128"),
+    "rx_target": CellVariable("receive beam for a target", "1", ("target", "antenna"), "complex128"),
+}
+BEAMS = tuple(name for name, variable in VARIABLES.items() if "antenna" in variable.dims)
+
+# Long names and units of everything else in a result.
+_LABELS = {
+    "x": ("distance east", "m"),
+    "y": ("distance north", "m"),
+    "latitude": ("latitude", "degrees_north"),
+    "longitude": ("longitude", "degrees_east"),
+    "psi": ("whether the slot senses", "1"),
+    "Q": ("antennas", "1"),
+    "users": ("user layout", "1"),
+    "targets": ("target layout", "1"),
+    "rcs": ("radar cross-section", "m2"),
+    "energy_price": ("energy price", "bit/s/Hz/W"),
+    "history": ("throughput after each outer iteration", THROUGHPUT_UNITS),
+    "speed": ("speed on the way to the next slot's waypoint", "m/s"),
+    "propulsion_power": ("propulsion power", "W"),
+    "average_throughput": ("average throughput", THROUGHPUT_UNITS),
+    "outage_slots": ("slots in outage", "1"),
+    "sensing_slots": ("slots that sense", "1"),
+    "energy_j": ("propulsion energy", "J"),
+}
+_UNITS_BY_SUFFIX = {"m": "m", "s": "s", "mps": "m/s", "db": "dB", "dbm": "dBm", "ghz": "GHz"}
+
+
+def attributes(name: str) -> dict[str, Any]:
+    """``long_name`` and ``units`` of a variable, a coordinate or a swept setting."""
+    stem, _, suffix = name.rpartition("_")
+    if name in VARIABLES:
+        long_name, units = VARIABLES[name].long_name, VARIABLES[name].units
+    elif name in _LABELS:
+        long_name, units = _LABELS[name]
+    elif stem and suffix in _UNITS_BY_SUFFIX:
+        long_name, units = stem.replace("_", " "), _UNITS_BY_SUFFIX[suffix]
+    else:
+        long_name, units = name.replace("_", " "), "1"
+    found: dict[str, Any] = {"long_name": long_name, "units": units}
+    if name == "status":
+        found["flag_values"] = [status.value for status in Status]
+        found["flag_meanings"] = " ".join(status.name.lower() for status in Status)
+    return found
+
+
+def padded(name: str, values: NDArray[Any] | None, cells: int, sizes: Mapping[str, int]) -> NDArray[Any]:
+    """A variable's values, filled out to ``sizes``. None stands for a variable that the cells lack."""
+    if values is not None and values.shape[1:] == VARIABLES[name].shape(sizes):
+        return values
+    out = VARIABLES[name].blank(cells, sizes)
+    if values is not None:
+        out[tuple(map(slice, values.shape))] = values
+    return out

@@ -1,0 +1,29 @@
+"""Random single cells, drawn like those of tests/cases/best_known.json."""
+
+import numpy as np
+
+import aisac
+
+# A value's repeats are its odds.
+CHOICES = {
+    "antennas": [8, 12, 12, 16, 32],
+    "altitude_m": [80, 100, 200, 200, 300],
+    "uav_power_dbm": [20, 30, 37, 37],
+    "noise_dbm": [-110, -110, -110, -95, -80],
+    "dl_floor_db": [-5, 0.3, 0.3, 5],
+    "ul_floor_db": [-5, 0.3, 0.3],
+    "sensing_floor_db": [3, 3, 15],
+    "processing_gain_db": [0, 10, 10, 30],
+    "echo_overlap": [0.1, 0.5, 0.5, 1],
+}
+
+
+def draw_cell(rng: np.random.Generator, users: int | None = None) -> tuple[aisac.Scenario, float, float]:
+    """A scenario of 2 to 8 users and 1 to 4 targets, and a waypoint in it."""
+    scenario = aisac.load_scenario("paper").replace(
+        users=rng.integers(0, 1000, (users or rng.choice([2, 3, 4, 6, 6, 8]), 2)),
+        targets=rng.integers(0, 1000, (rng.choice([1, 2, 3, 3, 4]), 2)),
+        **{key: rng.choice(values) for key, values in CHOICES.items()},
+    )
+    x, y = 25.0 + 50 * rng.integers(0, 20, 2)
+    return scenario, x, y
