@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -74,7 +74,7 @@ def waypoint_coordinates(grids: np.ndarray, dims: tuple[str, ...]) -> dict[str, 
     size = max(grid.size for grid in grids.flat)
     points = np.full((size, *grids.shape, 2), np.nan)
     for index in np.ndindex(grids.shape):
-        grid: Grid = grids[index]
+        grid = cast(Grid, grids[index])
         points[(slice(grid.size), *index)] = grid.points()
     along = ("waypoint", *dims)
     return counting({"waypoint": size}) | labelled(

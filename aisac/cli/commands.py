@@ -110,7 +110,7 @@ def sweep(
     axes = {"solver": solver, **parsing.axes(over or [])}
     with _cluster(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
-        cells = results.sweep(scenario, name=name, **axes)  # type: ignore[arg-type]
+        cells = results.sweep(scenario, name=name, **axes)
         tally = results.fill(cells)
     summary = {
         "name": cells.attrs["name"],

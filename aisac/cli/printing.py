@@ -18,7 +18,7 @@ def print_run(summary: Mapping[str, Any]) -> None:
     sensing = [str(slot) for slot, (_, _, psi) in enumerate(summary["path"]) if psi]
     listed = f" ({', '.join(sensing)})" if 0 < len(sensing) <= _MOST_LISTED and len(sensing) < slots else ""
     _print_fields(
-        f"{summary['scenario']}: {summary['planner']} planner, {summary['policy']} sensing, {summary['solver']} solver",
+        f"{summary['scenario']}: {_method(summary)}",
         {
             "average throughput": f"{summary['average_throughput']:.2f} bit/s/Hz",
             "outages": f"{summary['outage_slots']} of {slots} slots",
@@ -46,9 +46,8 @@ def print_status(status: Mapping[str, Any]) -> None:
             f"sweep {sweep['name']}", {"dimensions": _sizes(sweep["sizes"]), "cells": _counts(sweep["cells"])}
         )
     for flight in status["flights"]:
-        how = f"{flight['planner']} planner, {flight['policy']} sensing, {flight['solver']} solver"
         result = f"{flight['average_throughput']:.2f} bit/s/Hz, {flight['outage_slots']} slots in outage"
-        _print_fields(f"flight {flight['name']}", {"planned with": how, "result": result})
+        _print_fields(f"flight {flight['name']}", {"planned with": _method(flight), "result": result})
     for failure in status["failures"][:_MOST_LISTED]:
         cause = failure["message"].partition("\n")[0]
         print(
@@ -64,6 +63,10 @@ def print_status(status: Mapping[str, Any]) -> None:
         print("Nothing damaged is served. Run the sweep or the flight again to mend it.")
     elif status["verified"]:
         print("Verified: nothing is damaged.")
+
+
+def _method(flight: Mapping[str, Any]) -> str:
+    return f"{flight['planner']} planner, {flight['policy']} sensing, {flight['solver']} solver"
 
 
 def _work(summary: Mapping[str, Any]) -> dict[str, str]:

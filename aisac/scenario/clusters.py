@@ -27,7 +27,8 @@ def hot_spots(points: FloatArray, count: int) -> FloatArray:
 
 def _seeds(points: FloatArray, count: int, draw: random.Random) -> FloatArray:
     """k-means++, on Python's generator: SciPy's draws may change between versions, and keys with them."""
-    seeds, odds = [], np.full(len(points), np.inf)
+    seeds: list[FloatArray] = []
+    odds = np.full(len(points), np.inf)
     for _ in range(count):
         running = np.cumsum(odds if seeds else np.ones(len(points)))
         seeds.append(points[np.searchsorted(running, draw.random() * running[-1], side="right")])

@@ -142,7 +142,7 @@ def _header(path: Path, number: int, cells: list[str], crs: str | None) -> _Head
             raise mistake(path, f"row {number}", f"columns {titles} could each be the {role}: keep one")
         for column in columns[role]:
             if _split(cells[column])[1] not in ("", *_UNITS[role]):
-                cause = f"column {cells[column]!r} is not in {_UNITS[role][0]}: convert it, or name it lat or lon if it is so"
+                cause = f"column {cells[column]!r} is not in {_UNITS[role][0]}: convert it, or rename it"
                 raise mistake(path, f"row {number}", cause)
     east, north, time = (columns[role][0] if columns[role] else None for role in used)
     ids = sightings.STRICT_IDS if time is None else sightings.IDS

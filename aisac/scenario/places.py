@@ -51,7 +51,7 @@ class Places:
         if not self.is_geographic:
             return self.coordinates
         if origin is None:
-            cause = "is a latitude and longitude, but the area is not on the map: set area.origin = {lat = .., lon = ..}"
+            cause = "is a latitude and longitude, so the area needs an origin = {lat = .., lon = ..}"
             raise self.mistake(0, cause)
         from aisac.scenario.geography import to_metres
 

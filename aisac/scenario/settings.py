@@ -156,8 +156,8 @@ class Scenario(BaseModel):
         if self.max_speed_mps is not None and self.max_speed_mps * self.slot_s < spacing:
             return self._mistake(
                 "max_speed_mps",
-                f"covers {shown(self.max_speed_mps * self.slot_s)} m a slot, but waypoints are {spacing:.4g} m "
-                "apart: raise flight.slot_s or use a finer grid",
+                f"covers {shown(self.max_speed_mps * self.slot_s)} m a slot, but waypoints are "
+                f"{spacing:.4g} m apart: raise flight.slot_s or use a finer grid",
             )
         return SettingError("no_fly", "leaves no way from the start to the end.")
 

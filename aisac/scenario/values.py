@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 from aisac.errors import SettingError
 from aisac.scenario.sightings import LATITUDES, LONGITUDES
@@ -34,7 +34,7 @@ def number(value: Any) -> float:
     value = plain(value)
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError("must be a number")
-    if not abs(value) < 1e300:
+    if not -1e300 < cast(float, value) < 1e300:
         raise ValueError("must be a finite number")
     return rounded(float(value))
 

@@ -74,7 +74,7 @@ def labels(dim: str, members: Sequence[Any]) -> np.ndarray:
 
 def _members(dim: str, value: Any) -> list[Any] | None:
     """The values along an axis, or None for a single value that makes no axis."""
-    if isinstance(value, Sized) and getattr(value, "ndim", 1) and not isinstance(value, str):
+    if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 and not isinstance(value, str):
         check_count(len(value))
     value = values.plain(value)
     if isinstance(value, str | Mapping) or value is None:

@@ -60,7 +60,7 @@ class Filler:
 
     def fill(self, specs: Iterable[Spec]) -> None:
         """Solve whatever is missing, failed or damaged in these landscapes."""
-        jobs = []
+        jobs: list[Batch] = []
         for spec in specs:
             landscape = self.keeper.landscape(spec)
             missing = np.flatnonzero(~is_solved(landscape.verified_status(np.arange(spec.grid.size))))

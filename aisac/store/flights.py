@@ -40,8 +40,8 @@ def fly(closelist: Closelist, planner: str) -> xr.Dataset:
         from aisac.scenario.geography import to_lat_lon
 
         along["latitude"], along["longitude"] = to_lat_lon(scenario.origin, points).T
-    variables = {name: (("slot",), values) for name, values in along.items()}
-    variables |= {name: (("slot", *variable.dims), cells[name]) for name, variable in VARIABLES.items()}
+    variables = labelled({name: ("slot", values) for name, values in along.items()})
+    variables |= labelled({name: (("slot", *kind.dims), cells[name]) for name, kind in VARIABLES.items()})
     policy = policy_label(scenario.policy)
     identity = digest([scenario.settings(), planner, solver, REVISIONS[solver]])
     attributes = {
@@ -56,9 +56,7 @@ def fly(closelist: Closelist, planner: str) -> xr.Dataset:
         "energy_j": float(along["propulsion_power"].sum() * scenario.slot_s),
     }
     coordinates = counting({"slot": scenario.slots} | sizes)
-    return xr.Dataset(
-        labelled(variables), coordinates, attributes | provenance(scenario, {solver: REVISIONS[solver]})
-    )
+    return xr.Dataset(variables, coordinates, attributes | provenance(scenario, {solver: REVISIONS[solver]}))
 
 
 def sweep_flights(

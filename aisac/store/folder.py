@@ -44,8 +44,8 @@ class Folder:
                 version = None
         if not isinstance(version, int):
             raise AisacError(
-                f"{self.path}: is not an aisac store (no {METADATA} names its format), and was left untouched: "
-                "give a new or empty folder."
+                f"{self.path}: is not an aisac store (no {METADATA} names its format), and was left "
+                "untouched: give a new or empty folder."
             )
         if version > FORMAT:
             raise AisacError(

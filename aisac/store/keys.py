@@ -36,7 +36,7 @@ class Spec:
 
     @classmethod
     def from_identity(cls, identity: Mapping[str, Any]) -> Self:
-        scene = {
+        scene: dict[str, Any] = {
             name: tuple(map(tuple, value)) if isinstance(value, list) else value
             for name, value in identity["scene"].items()
         }

@@ -109,10 +109,8 @@ class Landscape:
 
     def _read_chunk(self, chunk: int, names: Iterable[str], pins: dict[Any, Any] | None = None) -> Cells:
         """What a chunk holds of these variables; nothing if it has no cells."""
-        if pins is None:
-            status = self._read_status(chunk)
-        elif (status := pins.get((self.spec.key, chunk))) is None:
-            status = pins.setdefault((self.spec.key, chunk), self._read_status(chunk))
+        pins, place = {} if pins is None else pins, (self.spec.key, chunk)
+        status = pins[place] if place in pins else pins.setdefault(place, self._read_status(chunk))
         if not status.any():
             return {}
         found, solved = {"status": status}, is_solved(status)
@@ -125,9 +123,8 @@ class Landscape:
                     values = values.copy()
                     values[~solved] = VARIABLES[name].fill
                 first = values.reshape(len(values), -1)[:, 0]
-                if (
-                    first != (status == Status.FEASIBLE) if name == "feasible" else solved & np.isnan(first)
-                ).any():
+                lacking = first != (status == Status.FEASIBLE) if name == "feasible" else np.isnan(first)
+                if (solved & lacking).any():
                     raise DamageError(self._file(name, chunk), "lacks cells that are marked as solved")
                 found[name] = values
         return found

@@ -42,7 +42,7 @@ def as_waypoints(flight: xr.Dataset) -> str:
 
 
 def as_plan(flight: xr.Dataset) -> str:
-    """QGroundControl's ``.plan``, with the no-fly zones as fences. A fence can have no hole, so those stay out."""
+    """QGroundControl's ``.plan``, with each no-fly zone that has no hole as a fence."""
     scenario = _georeferenced(flight)
     items = _items(flight, scenario)
     speed = next((item.params[1] for item in items if item.command == _CHANGE_SPEED), 5.0)
@@ -70,7 +70,7 @@ def as_plan(flight: xr.Dataset) -> str:
 
 
 def as_geojson(flight: xr.Dataset) -> str:
-    """The path as a line, and a point for each slot. Heights are properties: GeoJSON's are above the ellipsoid."""
+    """The path as a line, and a point for each slot. Heights, being above home, are properties."""
     scenario = _georeferenced(flight)
     places = np.column_stack([flight.longitude, flight.latitude]).round(8).tolist()
     about = {key: value for key, value in flight.attrs.items() if key != "scenario"} | {

@@ -77,8 +77,8 @@ class Recipe:
         )[1]
         axes: dict[str, Any] = {"solver": self.solver, **self.axes}
         for dim, members in added.items():
-            had = axes.get(dim, getattr(self.scenario, dim, None))
-            axes[dim] = [*(had if dim in self.axes else [] if had is None else [had]), *members]
+            single = axes.get(dim, getattr(self.scenario, dim, None))
+            axes[dim] = [*self.axes.get(dim, () if single is None else (single,)), *members]
         return self.build(self.scenario, self.name, axes.pop("solver"), axes)
 
     def to_json(self) -> dict[str, Any]:
@@ -112,7 +112,7 @@ class Recipe:
     def spec(self, index: tuple[int, ...]) -> Spec:
         """The landscape at a place along `dims`."""
         choice = {dim: members[at] for (dim, members), at in zip(self.axes.items(), index[1:], strict=True)}
-        solver = choice.get("solver", self.solver)
+        solver = self.solver or choice["solver"]
         return Spec.of(
             variant(self.scenario, choice), choice["psi"], index[0], solver, self.revisions[solver]
         )

@@ -51,7 +51,7 @@ def survey(folder: Folder, *, verify: bool) -> dict[str, Any]:
 
 
 def merge(source: Folder, into: Folder) -> tuple[int, list[DamageError]]:
-    """Copy what ``into`` lacks. Returns the cells added, and the damage that kept anything from being copied."""
+    """Copy what ``into`` lacks. Returns the cells added, and any damage that stood in the way."""
     damage: list[DamageError] = []
     added = 0
     for landscape in _landscapes(source, damage):

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
+
+# Untyped, since callers do not pass the typing context that each definition takes first.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 
 _LANES = 8
 _FLOATS = ir.VectorType(ir.DoubleType(), _LANES)

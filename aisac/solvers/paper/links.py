@@ -64,7 +64,7 @@ class Links:
         return on_targets.sum(axis=1), times(self._sensed, on_targets).sum(axis=1)
 
     def terms(self, sent: Any, receive: ComplexArray) -> Terms:
-        """The terms under (12), from the transmit couplings ``sent = tr(a_i a_iᴴ W_b)`` and fixed receivers."""
+        """The terms under (12), from the couplings ``sent = tr(a_i a_iᴴ W_b)`` and fixed receivers."""
         users, own_beam, heard = self.users, self._own_beam, self.couplings(receive).T
         dl_signal = times(self.dl_gain[:, None] * own_beam[:users], sent[:users]).sum(axis=1)
         dl_rest = times(self.dl_gain[:, None] * (1 - own_beam[:users]), sent[:users]).sum(axis=1) + 1
@@ -87,7 +87,7 @@ class Links:
         return assess(self.scene, self.point[None], beams)
 
     def worth(self, design: Design, floors: Floors) -> float:
-        """The evaluator's throughput, or minus infinity for a design that breaks a floor which it must keep."""
+        """The evaluator's throughput, or minus infinity if the design breaks a floor that it must keep."""
         figures, radio, slack = self.figures(design), self.radio, 1 - TOLERANCE
         links_hold = (figures.sinr_dl >= radio.dl_floor * slack).all() and (
             figures.sinr_ul >= radio.ul_floor * slack

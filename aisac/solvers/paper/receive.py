@@ -28,7 +28,8 @@ def uplink_step(links: Links, design: Design, floors: Floors) -> Iterator[Design
     matrices = _relax(links, range(users), clear + echo_weight * (echoed - clear), np.diag(heard))
 
     signal = cp.hstack([matrix.couplings[k] / heard[k, k] for k, matrix in enumerate(matrices)])
-    objective, constraints = 0, []
+    objective = 0
+    constraints: list[Any] = []
     for time, weights, now in ((links.clear_time, clear, clear_now), (links.echo_time, echoed, echoed_now)):
         sinr, rest = links.ul_gain * np.diag(heard) / now, _rest(matrices, weights, now)
         if time > 0:
@@ -50,13 +51,9 @@ def sensing_step(links: Links, design: Design, floors: Floors) -> Iterator[Desig
     matrices = _relax(links, points, clutter, signal_now)
     signal = cp.hstack([matrix.couplings[point] for point, matrix in zip(points, matrices, strict=True)])
     # At a fixed signal, the least clutter and noise is the highest SINR.
-    least = np.array(
-        [
-            w @ np.abs(links.vectors.conj() @ m.basis[:, 0]) ** 2 + abs(m.basis[0, 0]) ** 2
-            for w, m in zip(clutter, matrices, strict=True)
-        ]
-    )
-    maximise(-cp.sum(_rest(matrices, clutter, least)), [cp.multiply(1 / signal_now, signal) >= 1], matrices)
+    firsts = np.array([matrix.basis[:, 0] for matrix in matrices])
+    scale = (clutter * links.couplings(firsts).T).sum(axis=1) + np.abs(firsts[:, 0]) ** 2
+    maximise(-cp.sum(_rest(matrices, clutter, scale)), [cp.multiply(1 / signal_now, signal) >= 1], matrices)
     return _recover(design, points, matrices)
 
 

@@ -11,6 +11,17 @@ from scipy.linalg import solve_triangular
 from aisac.arrays import ComplexArray, FloatArray
 
 _DRAWS = 50
+_CLARABEL = {
+    "max_threads": 1,  # Dask runs cells side by side, and results must not depend on the machine
+    "direct_solve_method": "faer",
+    # The problems are scaled already, and these two would double the time.
+    "equilibrate_enable": False,
+    "iterative_refinement_enable": False,
+    "tol_feas": 1e-6,
+    "tol_gap_abs": 1e-6,
+    "tol_gap_rel": 1e-6,
+    "accept_unknown": True,
+}
 
 # The evaluator judges every step, so an inaccurate solution is no cause for a warning.
 warnings.filterwarnings("ignore", message="Solution may be inaccurate", module="cvxpy|aisac")
@@ -41,7 +52,7 @@ class Relaxed:
     def __init__(self, vectors: ComplexArray, basis: ComplexArray, own_point: int) -> None:
         self.basis = basis
         size = len(basis)
-        self.matrix = cp.Variable((size, size), hermitian=True) if size > 1 else cp.Variable((1, 1))
+        self.matrix: Any = cp.Variable((size, size), hermitian=True) if size > 1 else cp.Variable((1, 1))
         self.is_semidefinite = self.matrix >> 0
         whitened = vectors @ basis.conj()
         self._own = whitened[own_point]
@@ -72,15 +83,11 @@ def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) ->
         cp.Maximize(objective), [*constraints, *(matrix.is_semidefinite for matrix in matrices)]
     )
     try:
-        # One thread, so that results do not depend on the machine: Dask runs cells side by side.
-        problem.solve(
-            solver=cp.CLARABEL, max_threads=1, tol_gap_abs=1e-6, tol_gap_rel=1e-6, accept_unknown=True
-        )
+        problem.solve(solver=cp.CLARABEL, **_CLARABEL)
     except cp.SolverError as error:
         raise SubproblemError(str(error)) from None
-    if problem.status not in cp.settings.SOLUTION_PRESENT or not all(
-        np.isfinite(m.matrix.value).all() for m in matrices
-    ):
+    is_solved = problem.status in cp.settings.SOLUTION_PRESENT
+    if not is_solved or not all(np.isfinite(relaxed.matrix.value).all() for relaxed in matrices):
         raise SubproblemError(problem.status)
 
 
