@@ -1,6 +1,5 @@
 """Semidefinite relaxation: scaled matrix variables, the solver, and the way back to a beam."""
 
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,9 +21,6 @@ _CLARABEL = {
     "tol_gap_rel": 1e-6,
     "accept_unknown": True,
 }
-
-# The evaluator judges every step, so an inaccurate solution is no cause for a warning.
-warnings.filterwarnings("ignore", message="Solution may be inaccurate", module="cvxpy|aisac")
 
 
 class SubproblemError(Exception):
@@ -82,13 +78,20 @@ def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) ->
     problem = cp.Problem(
         cp.Maximize(objective), [*constraints, *(matrix.is_semidefinite for matrix in matrices)]
     )
+    # In stages, since `solve` warns of an inaccurate solution, which the evaluator will judge anyway.
+    data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=dict(_CLARABEL))
     try:
-        problem.solve(solver=cp.CLARABEL, **_CLARABEL)
-    except cp.SolverError as error:
+        solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=dict(_CLARABEL)), inverse)
+    except BaseException as error:
+        # A breakdown in Clarabel's Rust arrives as an exception that cannot be imported, and is no Exception.
+        if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":
+            raise
         raise SubproblemError(str(error)) from None
-    is_solved = problem.status in cp.settings.SOLUTION_PRESENT
-    if not is_solved or not all(np.isfinite(relaxed.matrix.value).all() for relaxed in matrices):
-        raise SubproblemError(problem.status)
+    if solution.status not in cp.settings.SOLUTION_PRESENT:
+        raise SubproblemError(solution.status)
+    problem.unpack(solution)
+    if not all(np.isfinite(relaxed.matrix.value).all() for relaxed in matrices):
+        raise SubproblemError("the solution is not finite")
 
 
 def quadratic_transform(sinr: FloatArray, signal: Any, rest: Any) -> tuple[Any, list[Any]]:

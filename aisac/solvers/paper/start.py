@@ -1,8 +1,10 @@
 """A feasible start, which Algorithm 4 needs and the paper does not give: the best of some duality designs."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
+from scipy.optimize import minimize
 
 from aisac.arrays import ComplexArray, FloatArray
 from aisac.solvers.paper.links import Design, Floors, Links
@@ -13,13 +15,17 @@ _PRICE_EXPONENTS = (0.0, 0.2, 0.3, 0.4, 0.5)
 # A sensing beam's illumination of its target, over that from the users' beams.
 _SENSING_SHARES = (1e-2, 1.0, 1e3)
 _GOAL_STEP = 4.0
-_DUAL_ITERATIONS = 30
+_MARGIN = 1.002
+_ITERATIONS = 200
+_RESCUES = 8
 
 
 def starting_design(links: Links) -> tuple[Design, Floors]:
     """The best design under all floors, else under the sensing floors, else under none."""
-    designs = list(_candidates(links))
-    for floors in (Floors(True, True), Floors(False, True), Floors(False, False)):
+    designs, every_floor = list(_candidates(links)), Floors(True, True)
+    if links.targets and max(links.worth(design, every_floor) for design in designs) == -np.inf:
+        designs += _rescued(links)
+    for floors in (every_floor, Floors(False, True), Floors(False, False)):
         worth = [links.worth(design, floors) for design in designs]
         if max(worth) > -np.inf:
             break
@@ -49,14 +55,64 @@ def _candidates(links: Links) -> Iterator[Design]:
                     yield Design(scale * transmit, mmse_receivers(links, scale * transmit))
 
 
+def _rescued(links: Links) -> list[Design]:
+    """Feasible designs of least powers, if a simplex search over the targets' prices finds any."""
+    radio, silence = links.radio, np.zeros_like(links.vectors)
+    if links.figures(Design(silence, mmse_receivers(links, silence))).sinr_ul.min() < radio.ul_floor:
+        return []
+    floors = np.repeat(
+        [radio.dl_floor, radio.ul_floor, radio.sensing_floor], [links.users] * 2 + [links.targets]
+    )
+    found: list[Design] = []
+
+    def shortfall(exponents: FloatArray) -> float:
+        prices = np.maximum(links.echo_gain, 1) ** np.abs(exponents).clip(max=1) - 1
+        for directions, powers in islice(_downlinks(links, prices), 1, 2):
+            design = _with_least_sensing(links, directions, powers)
+            if links.worth(design, Floors(True, True)) > -np.inf:
+                found.append(design)
+            got = links.figures(design)
+            reached = np.hstack([got.sinr_dl, got.sinr_ul, got.sinr_sensing]) / floors
+            return float(-np.log(reached.clip(1e-30, 1)).sum())
+        return 1e4 * (1 + np.abs(exponents).sum())
+
+    def stop_if_found(intermediate_result: object) -> None:
+        if found:
+            raise StopIteration
+
+    rng = np.random.default_rng(0)
+    for _ in range(_RESCUES):
+        simplex = rng.uniform(0.1, 0.8, (links.targets + 1, links.targets))
+        options = {"initial_simplex": simplex, "maxfev": 100, "xatol": 1e-3, "fatol": 1e-3}
+        minimize(shortfall, simplex[0], method="Nelder-Mead", options=options, callback=stop_if_found)
+        if found:
+            break
+    return found
+
+
+def _with_least_sensing(links: Links, directions: ComplexArray, powers: FloatArray) -> Design:
+    """Raise each sensing beam until its target meets the floor."""
+    couplings = links.couplings(directions)[links.users :]
+    from_users, direct = couplings[:, : links.users] @ powers, np.diag(couplings[:, links.users :])
+    own = 1.001 * from_users + 1e-30
+    for _ in range(10):
+        transmit = directions * np.sqrt(np.concatenate([powers, (own - from_users) / direct]))[:, None]
+        design = Design(transmit / max(1.0, float(np.linalg.norm(transmit))), mmse_receivers(links, transmit))
+        shortfall = links.radio.sensing_floor / links.figures(design).sinr_sensing[0]
+        if shortfall.max() <= 1:
+            break
+        own *= np.clip(1.02 * shortfall, 1, 1e12)
+    return design
+
+
 def _downlinks(links: Links, prices: FloatArray) -> Iterator[tuple[ComplexArray, FloatArray]]:
     """Directions of all beams with powers of the users' beams: equal ones, then for rising common SINRs."""
     users, others = links.users, 1 - np.eye(links.users)
     yield _filters(links, np.concatenate([links.dl_gain / users, prices])), np.full(users, 1 / users)
-    goal = links.radio.dl_floor * 1.05
+    goal = links.radio.dl_floor * _MARGIN
     dual = goal / links.dl_gain / links.scene.antennas
     while True:
-        for _ in range(_DUAL_ITERATIONS):
+        for _ in range(_ITERATIONS):
             directions = _filters(links, np.concatenate([dual * links.dl_gain, prices]))
             couplings = links.couplings(directions)[:, :users]
             gains, noise = couplings[:users] * links.dl_gain[:, None], 1 + prices @ couplings[users:]
@@ -64,12 +120,14 @@ def _downlinks(links: Links, prices: FloatArray) -> Iterator[tuple[ComplexArray,
             before, dual = dual, np.linalg.lstsq(system.T, noise, rcond=0)[0]
             if not (dual > 0).all():  # these directions cannot reach the goal, so creep up from below
                 dual = goal * (noise + before @ (gains * others)) / np.diag(gains)
-            if np.allclose(dual, before, rtol=1e-2, atol=0) or dual.max() > 1e12:
+            if np.allclose(dual, before, rtol=1e-3, atol=0) or dual.max() > 1e12:
                 break
         powers = np.linalg.lstsq(system, np.ones(users), rcond=0)[0]
-        if not (powers > 0).all() or powers.sum() > 1:
+        if not (powers > 0).all():
             return
         yield directions, powers
+        if powers.sum() > 1:
+            return
         goal *= _GOAL_STEP
 
 
