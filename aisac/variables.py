@@ -20,7 +20,7 @@ class Status(IntEnum):
     SOLVER_FAILED = 4
 
 
-def is_solved(status: NDArray[np.int8]) -> NDArray[np.bool_]:
+def is_solved(status: NDArray[np.integer]) -> NDArray[np.bool_]:
     return (status != Status.MISSING) & (status != Status.SOLVER_FAILED)
 
 

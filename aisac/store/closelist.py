@@ -8,7 +8,7 @@ from aisac.scenario import Scenario
 from aisac.store.filling import Filler
 from aisac.store.keys import Spec
 from aisac.store.landscape import MESSAGE
-from aisac.variables import VARIABLES, Cells, Status, is_solved, padded
+from aisac.variables import BEAMS, VARIABLES, Cells, Status, is_solved, padded
 
 # Up to this many waypoints, reading a landscape checks its beams too.
 _SMALL_GRID = 2_500
@@ -56,20 +56,21 @@ class Closelist:
                 self(0, psi, np.ones(size, dtype=bool))
 
     def cells_along(self, waypoints: IntArray, psi: IntArray, sizes: dict[str, int]) -> Cells:
-        """Every variable of the cells that a flight visits, slot by slot."""
+        """The cells that a flight visits, slot by slot. If nothing may be solved, the beams stay unread."""
         slots_by_spec: dict[Spec, list[int]] = {}
         for slot, waypoint in enumerate(waypoints):
             self(slot, int(psi[slot]), np.array([waypoint]))
             slots_by_spec.setdefault(self._sheet(slot, int(psi[slot])).spec, []).append(slot)
-        flown = {name: variable.blank(len(waypoints), sizes) for name, variable in VARIABLES.items()}
+        names = [name for name in VARIABLES if self.solves or name not in BEAMS]
+        flown = {name: VARIABLES[name].blank(len(waypoints), sizes) for name in names}
         for spec, slots in slots_by_spec.items():
-            cells = self._read_whole(spec, waypoints[slots])
-            for name in VARIABLES:
+            cells = self._read(spec, [*names, MESSAGE], waypoints[slots])
+            for name in names:
                 flown[name][slots] = padded(name, cells[name], len(slots), sizes)
         return flown
 
-    def _read_whole(self, spec: Spec, waypoints: IntArray) -> Cells:
-        landscape, names = self.filler.keeper.landscape(spec), (*VARIABLES, MESSAGE)
+    def _read(self, spec: Spec, names: list[str], waypoints: IntArray) -> Cells:
+        landscape = self.filler.keeper.landscape(spec)
         self.filler.flush()
         cells = landscape.read(names, waypoints)
         if len(damaged := np.unique(waypoints[cells["status"] == Status.MISSING])):

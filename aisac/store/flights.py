@@ -41,7 +41,7 @@ def fly(closelist: Closelist, planner: str) -> xr.Dataset:
 
         along["latitude"], along["longitude"] = to_lat_lon(scenario.origin, points).T
     variables = labelled({name: ("slot", values) for name, values in along.items()})
-    variables |= labelled({name: (("slot", *kind.dims), cells[name]) for name, kind in VARIABLES.items()})
+    variables |= labelled({name: (("slot", *VARIABLES[name].dims), cells[name]) for name in cells})
     policy = policy_label(scenario.policy)
     identity = digest([scenario.settings(), planner, solver, REVISIONS[solver]])
     attributes = {

@@ -28,7 +28,17 @@ def lazy_dataset(reader: Reader) -> xr.Dataset:
     return xr.Dataset(labelled(variables), recipe.coordinates(), recipe.attributes())
 
 
-class SweepArray(da.Array):
+class _CountsAsDaskArray(type):
+    """xarray refuses to compute a set of arrays whose types differ, even if one derives from the other."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is da.Array
+
+    def __hash__(cls) -> int:
+        return hash(da.Array)
+
+
+class SweepArray(da.Array, metaclass=_CountsAsDaskArray):
     """A Dask array that narrows its source when it is indexed.
 
     Dask by itself would compute whole blocks for a list of waypoints or a point in a grid. Any other

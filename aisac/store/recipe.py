@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from math import prod
@@ -13,7 +13,7 @@ import xarray as xr
 
 from aisac import limits
 from aisac.errors import AisacError
-from aisac.results import counting, labelled, provenance, waypoint_coordinates
+from aisac.results import counting, labelled, provenance, scenario_of, waypoint_coordinates
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
 from aisac.solvers.registry import REVISIONS
@@ -69,6 +69,13 @@ class Recipe:
         solver = None if "solver" in axes else cells.attrs["solver"]
         about = {"name": cells.attrs["name"], "solver": solver, "revisions": revisions}
         return cls.from_json(about | {"scenario": scenario, "axes": axes.items()})
+
+    @classmethod
+    def under(cls, flight: xr.Dataset) -> Self:
+        if "planner" not in flight.attrs:
+            raise AisacError("This Dataset is not a flight, or has lost its attributes.")
+        recipe = cls.build(scenario_of(flight), None, flight.attrs["solver"], {})
+        return replace(recipe, revisions=json.loads(flight.attrs["solver_revisions"]))
 
     def extended(self, given: Mapping[str, Any]) -> Self:
         """With more values on its axes. A new axis starts from the value that the sweep had."""

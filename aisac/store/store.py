@@ -83,8 +83,10 @@ class Store:
             self._catalogue.save_recipe(recipe)
         return self._dataset(recipe, solves=True)
 
-    def open(self, name: str | None = None) -> xr.Dataset:
-        """A saved sweep, by default the latest, as it is stored. It is lazy and never solves."""
+    def open(self, name: str | xr.Dataset | None = None) -> xr.Dataset:
+        """A saved sweep, by default the latest, or the sweep under a flight. It is lazy and never solves."""
+        if isinstance(name, xr.Dataset):
+            return self._dataset(Recipe.under(name), solves=False)
         return self._dataset(self._catalogue.recipe(name), solves=False)
 
     def fill(self, sweep: xr.Dataset | str | None = None, /) -> Tally:
@@ -128,7 +130,8 @@ class Store:
         strict
             Raise `OutageError` instead of returning a flight with an outage.
         solve
-            If false, plan from stored cells alone, raise if they do not suffice, and save nothing.
+            If false, only look: plan from stored cells, raise if they do not suffice, leave the beams
+            out and save nothing.
         """
         check_scenario(scenario)
         scenario = scenario if policy is None else scenario.replace(policy=policy)
