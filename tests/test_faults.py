@@ -1,0 +1,219 @@
+"""Crashes, rivals, damage and refusing disks, with real processes."""
+
+import json
+import random
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import aisac
+from tests import support
+from tests.support import AISAC, run, small_arguments, wait_until
+
+# Commits cell by cell, so that a kill is likely to fall within a write.
+WRITER = """
+import json, random, sys
+import aisac
+cells = aisac.Store(sys.argv[1]).sweep(aisac.load_scenario("paper", **json.loads(sys.argv[2])), Q=[5, 6])
+order = [(w, psi, q) for w in range(cells.sizes["waypoint"]) for psi in (0, 1) for q in (5, 6)]
+random.Random(sys.argv[3]).shuffle(order)
+for waypoint, psi, q in order:
+    cells.throughput.sel(waypoint=waypoint, psi=psi, Q=q, slot=0).compute()
+    print(waypoint, psi, q, flush=True)
+"""
+
+
+def start_writer(store, scenario, seed):
+    command = [sys.executable, "-c", WRITER, store.path, json.dumps(scenario.settings()), str(seed)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+
+
+def serial_result(scenario, tmp_path):
+    return aisac.Store(tmp_path / "serial.zarr").sweep(scenario, Q=[5, 6]).sel(slot=0).compute()
+
+
+def assert_whole_or_missing(store, serial):
+    """Returns the stored cells."""
+    cells = store.open().sel(slot=0).compute()
+    is_stored = cells.status != 0
+    xr.testing.assert_equal(cells.where(is_stored), serial.where(is_stored))
+    assert np.isnan(cells.throughput.where(~is_stored)).all()
+    return cells
+
+
+def test_sigkill_loses_no_committed_cell_and_leaves_none_half_written(small, store, tmp_path):
+    scenario, rng = small.replace(columns=6, rows=8), random.Random(0)
+    serial, committed = serial_result(scenario, tmp_path), []
+    for seed in range(4):
+        with start_writer(store, scenario, seed) as writer:
+            lines = [writer.stdout.readline() for _ in range(rng.randint(1, 12))]
+            time.sleep(rng.uniform(0, 0.05))
+            writer.kill()
+            committed += [tuple(map(int, line.split())) for line in lines + writer.stdout.readlines()]
+        assert writer.returncode == -signal.SIGKILL
+        cells = assert_whole_or_missing(store, serial)
+        assert all(cells.status.sel(waypoint=w, psi=psi, Q=q) for w, psi, q in committed)
+        assert store.status(verify=True)["damaged"] == []
+    assert store.fill().solved == (cells.status == 0).sum()
+    assert store.open().sel(slot=0).equals(serial)
+
+
+def test_a_write_cut_short_at_any_rename_leaves_whole_cells(small, store, tmp_path, monkeypatch):
+    serial, replace = serial_result(small, tmp_path), type(tmp_path).replace
+    cells = store.sweep(small, Q=[5, 6]).sel(psi=1, Q=6, slot=0)
+    for renames in range(15):
+        permits = iter(range(renames))
+
+        def dying(path, target, permits=permits):
+            if next(permits, None) is None:
+                raise KeyboardInterrupt
+            return replace(path, target)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(type(tmp_path), "replace", dying)
+            for waypoint in range(12):
+                cells.throughput.sel(waypoint=waypoint).compute(scheduler="sync")
+        stored = assert_whole_or_missing(store, serial)
+    assert stored.status.any()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
+    command = [
+        *AISAC,
+        "sweep",
+        "paper",
+        f"--store={store.path}",
+        "--over=altitude_m=100:1000",
+        "--over=psi=1",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as sweep:
+        wait_until(lambda: len(list(store.path.glob("landscapes/*/status/c.*"))) > 2)
+        sweep.send_signal(stop)
+        said = sweep.communicate(timeout=60)[1]
+    found = store.status(verify=True)
+    assert found["cells"]["feasible"] > 0
+    assert found["damaged"] == []
+    if stop == signal.SIGINT:
+        assert (sweep.returncode, "Traceback" in said, "Interrupted" in said) == (130, False, True)
+
+
+def test_rival_processes_fill_a_new_store_while_another_reads(small, store, tmp_path):
+    serial = serial_result(small, tmp_path)
+    writers = [start_writer(store, small, seed) for seed in range(3)]
+    wait_until(store.sweeps)
+    while any(writer.poll() is None for writer in writers):
+        assert_whole_or_missing(store, serial)
+        time.sleep(0.1)
+    assert [len(writer.communicate()[0].splitlines()) for writer in writers] == [48] * 3
+    assert store.open().sel(slot=0).equals(serial)
+
+
+def flip(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+HARMS = {
+    "flipped": flip,
+    "truncated": lambda path: path.write_bytes(path.read_bytes()[:-9]),
+    "deleted": lambda path: path.unlink(),
+}
+
+
+@pytest.mark.filterwarnings("ignore::aisac.AisacWarning")
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("chunk", ["throughput/c.1", "status/c.1", "feasible/c.1", "tx_user/c.1.0.0"])
+def test_a_damaged_chunk_is_never_served_and_just_its_cells_are_solved_again(small, store, cli, harm, chunk):
+    scenario = small.replace(columns=20, rows=20, slots=20)
+    good = store.sweep(scenario, psi=[0]).sel(slot=0).compute()
+    [path] = store.path.glob(f"landscapes/*/{chunk}")
+    HARMS[harm](path)
+    name = chunk.partition("/")[0]
+    served = store.open()[name].sel(slot=0).compute()
+    xr.testing.assert_equal(served[:200], good[name][:200])
+    assert not np.nan_to_num(served[200:]).any()
+    verdict = cli("status", store.path, "--verify")
+    assert (verdict.status, f"damaged: {path.relative_to(store.path)}" in verdict.out) == (1, True)
+    if harm == "flipped":
+        assert store.fill().solved == 200
+    assert store.sweep(scenario, psi=[0]).sel(slot=0).compute().equals(good)
+    assert store.solved == 600
+    assert cli("status", store.path, "--verify").status == 0
+
+
+def test_any_damaged_file_is_named_and_mended_by_planning_again(small, store):
+    flight = store.plan(small, policy="always")
+    files = [path for path in store.path.glob("*/*/**/*") if path.is_file()]
+    for path in random.Random(0).sample(sorted(files), 25):
+        HARMS["truncated"](path)
+        assert [fault["file"] for fault in store.status(verify=True)["damaged"]] == [
+            str(path.relative_to(store.path))
+        ]
+        assert store.plan(small, policy="always").identical(flight)
+        assert store.status(verify=True)["damaged"] == []
+
+
+def test_a_full_disk_gets_a_message_and_spoils_nothing(small, store):
+    store.plan(small)
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+
+    sweep = run(*AISAC, "sweep", "paper", "--store", store.path, preexec_fn=limit_file_size)
+    assert (sweep.returncode, "no space left" in sweep.stderr, "Traceback" in sweep.stderr) == (
+        1,
+        True,
+        False,
+    )
+    assert store.status(verify=True)["damaged"] == []
+    assert not list(store.path.glob(".work/tmp-*"))
+    assert (store.open("small").status != 0).all()
+
+
+def test_a_read_only_store_opens_and_says_why_it_cannot_grow(small, store):
+    flight = store.plan(small)
+    support.set_writable(store.path, False)
+    before = support.contents(store.path)
+    command = [*support.bound_by_permissions(), *AISAC, "run", "--json", "--store", store.path]
+    cached, fresh = run(*command, *small_arguments()), run(*command, *small_arguments(antennas=5))
+    support.set_writable(store.path, True)
+    assert json.loads(cached.stdout)["average_throughput"] == flight.attrs["average_throughput"]
+    assert (fresh.returncode, "is read-only" in fresh.stderr, "Traceback" in fresh.stderr) == (1, True, False)
+    assert support.contents(store.path) == before
+
+
+def test_a_folder_that_is_no_store_is_left_untouched(cli, tmp_path):
+    (tmp_path / "thesis.tex").write_text("mine")
+    for command in (("run", "--store", "."), ("status", "."), ("sweep", "paper", "--store", "thesis.tex")):
+        refusal = cli(*command)
+        assert (refusal.status, "not an aisac store" in refusal.err) == (2, True)
+    assert [path.name for path in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_a_newer_format_is_refused(small, store):
+    store.sweep(small)
+    root = store.path / "zarr.json"
+    root.write_text(root.read_text().replace('"aisac_format": 1', '"aisac_format": 2'))
+    with pytest.raises(aisac.AisacError, match=r"format version 2.*upgrade aisac"):
+        aisac.Store(store.path)
+
+
+def test_the_store_of_format_1_opens_whole(tmp_path):
+    fixtures = support.ROOT / "tests" / "stores"
+    store = aisac.Store(shutil.copytree(fixtures / "format-1.zarr", tmp_path / "old.zarr"))
+    assert store.status(verify=True)["damaged"] == []
+    for name, result in (("sweep", store.open("heights")), ("flight", store.flight("tiny"))):
+        with xr.open_dataset(
+            fixtures / f"format-1-{name}.nc", engine="netcdf4", auto_complex=True
+        ) as expected:
+            xr.testing.assert_equal(result[list(expected)], expected)
+        assert aisac.scenario_of(result).users == ((420, 428), (43, 370))
