@@ -1,5 +1,7 @@
 """The ``aisac`` command: argument handling and printing only."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -13,6 +15,9 @@ _INTERRUPTED = 130
 
 
 def main() -> None:
+    # Collecting garbage among the imported libraries would take a quarter of a short run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     logging.getLogger("aisac").addHandler(NoticeHandler())
     warnings.showwarning = lambda message, *_, **__: notify(f"Warning: {message}")
     try:

@@ -70,7 +70,7 @@ def run(
 
     changes = parsing.settings(settings or []) | ({} if policy is None else {"policy": policy})
     scenario = aisac.load_scenario(source, **changes)
-    with _cluster(scheduler), progress_bar() as progress:
+    with _scheduler(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
         flight = results.plan(scenario, planner, solver=solver, strict=strict)
     keys = ("planner", "policy", "solver", "average_throughput", "outage_slots", "sensing_slots", "energy_j")
@@ -108,7 +108,7 @@ def sweep(
 
     scenario = aisac.load_scenario(source, **parsing.settings(settings or []))
     axes = {"solver": solver, **parsing.axes(over or [])}
-    with _cluster(scheduler), progress_bar() as progress:
+    with _scheduler(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
         cells = results.sweep(scenario, name=name, **axes)
         tally = results.fill(cells)
@@ -232,7 +232,8 @@ def _write_report(store: "aisac.Store", flight: "xr.Dataset", folder: Path) -> s
 
     path = folder / f"{file_name(flight.attrs['name'])}.html"
     try:
-        write_text(path, flight_page(store, flight), overwrite=True)
+        with _scheduler(None):
+            write_text(path, flight_page(store, flight), overwrite=True)
     except AisacError as error:
         notify(f"Warning: no report: {error}")
         return None
@@ -240,9 +241,13 @@ def _write_report(store: "aisac.Store", flight: "xr.Dataset", folder: Path) -> s
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
+def _scheduler(address: str | None) -> Iterator[None]:
     if address is None:
-        yield
+        import dask.threaded
+
+        # Left to itself, Dask would load all of distributed to look for a Client.
+        with dask.config.set(scheduler=dask.config.get("scheduler", None) or dask.threaded.get):
+            yield
         return
     from distributed import Client
 
