@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+import shapely
 import xarray as xr
 
 import aisac
 from aisac.physics.energy import propulsion_power
 from tests import reference
+from tests.support import ROOT
 
 
 def test_the_papers_flight_meets_its_target_and_is_never_solved_twice(paper, store):
@@ -64,6 +66,16 @@ def test_a_flight_follows_moving_users(small, store):
             scenario, float(cell.x), float(cell.y), cell, int(cell.psi), int(cell.slot)
         )
         assert float(cell.throughput) == pytest.approx(expected["throughput"])
+
+
+def test_the_example_site_uses_every_option_and_keeps_its_limits(store):
+    scenario = aisac.load_scenario(ROOT / "data" / "regatta" / "regatta.toml")
+    flight = store.plan(scenario, strict=True)
+    path = shapely.LineString(np.column_stack([flight.x, flight.y]))
+    assert not path.intersects(shapely.Polygon(scenario.no_fly[0][0]))
+    assert flight.speed.max() <= 15
+    assert np.diff(np.flatnonzero(flight.psi)).tolist()[:6] == [1, 2, 4, 4, 4, 2]
+    assert store.solved == scenario.grid.size * (1 + flight.attrs["sensing_slots"])
 
 
 def test_outages_are_counted_and_strict_refuses_them(small, store):

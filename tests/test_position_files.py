@@ -97,6 +97,8 @@ def test_geojson_and_a_projected_crs_agree_with_degrees(load):
         ("x_km,y_km\n1,2\n", "row 1: column 'x_km' is not in m"),
         ("id,time,x,y\na,0,1,2\na,0,3,4\n", "row 3: id 'a' is in two places at one time"),
         ("id,time,x,y\na,01/02/2026,1,2\n", "row 2: time '01/02/2026' is neither seconds nor an ISO"),
+        ("id,time,x,y\ncar,0,1,2\nCar,5,3,4\n", "row 3: ids 'car' and 'Car' are nearly the same"),
+        ("name,x,y\na,1,2\nb,3,4\nTotal,4,6\n", "row 4: looks like a total"),
         ("a,b\n1,2\n", "no header names the coordinates"),
         ("x,y\n", "has a header but no positions"),
         ("PK\x03\x04", "is a workbook"),

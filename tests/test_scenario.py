@@ -79,6 +79,10 @@ def test_a_scenario_reads_the_same_however_it_was_saved(load, encoding):
     assert load(text.replace("\n", "\r\n"), encoding) == load(text)
 
 
+def test_a_japanese_code_page_does_not_break_a_string(load):
+    assert load(f'name = "表示"\n{USERS}', "cp932").name == "表示"
+
+
 def test_seeded_users_are_reproducible_and_inside_the_area(paper):
     first, second = paper.replace(user_seed=1), paper.replace(user_seed=2)
     assert first == paper.replace(user_seed=1) != second

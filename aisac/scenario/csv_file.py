@@ -28,6 +28,8 @@ _SECONDS = ("s", "sec", "secs", "seconds", "utc", "iso")
 _UNITS = {"latitude": _DEGREES, "longitude": _DEGREES, "x": _METRES, "y": _METRES, "time": _SECONDS}
 _FOREIGN_UNITS = ("km", "ft", "feet", "mi", "cm", "mm", "rad", "ms", "min", "minutes", "h", "hours")
 
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
+
 Row = tuple[int, list[str]]
 
 
@@ -54,6 +56,8 @@ def read_csv(path: Path, text: str, crs: str | None) -> Sightings:
             )
             raise mistake(path, f"row {number}", cause)
         cells += [""] * (len(header.cells) - len(cells))
+    if any(_TOTAL.fullmatch(cell) for cell in rows[-1][1]):
+        raise mistake(path, f"row {rows[-1][0]}", "looks like a total and not a position: remove it")
     mark = "." if header.is_geographic else _decimal_mark(path, rows, header, _DELIMITERS[delimiter])
     found = []
     for number, cells in rows:

@@ -1,5 +1,6 @@
 """Places on their way from a scenario's tables and files to local metres."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -91,7 +92,7 @@ def first_timestamp(files: list[Sightings]) -> datetime | None:
 def members(found: Sightings, points: FloatArray, began: datetime | None) -> list[Any]:
     """A point for each row without a time, and a track for each id with times, in order of appearance."""
     by_id: dict[Any, list[tuple[Sighting, list[float]]]] = {}
-    kinds = set()
+    kinds, spellings = set(), dict[str, str]()
     for number, (row, point) in enumerate(zip(found.rows, points.tolist(), strict=True)):
         if row.time is not None:
             kinds.add(isinstance(row.time, datetime))
@@ -99,10 +100,19 @@ def members(found: Sightings, points: FloatArray, began: datetime | None) -> lis
                 raise found.mistake(
                     row, "has a time but no id: add an id column for tracks, or remove the times"
                 )
+            if (other := spellings.setdefault(_bare(row.id), row.id)) != row.id:
+                raise found.mistake(
+                    row, f"ids {other!r} and {row.id!r} are nearly the same: are they one track?"
+                )
             if len(kinds) > 1:
                 raise found.mistake(row, "mixes seconds and timestamps: use one of them")
         by_id.setdefault(row.id or number, []).append((row, point))
     return [rows[0][1] if len(rows) == 1 else _track(found, rows, began) for rows in by_id.values()]
+
+
+def _bare(name: str) -> str:
+    """Without the differences that a slip in typing or saving makes."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
 
 
 def _track(

@@ -40,7 +40,7 @@ class Sightings:
 
 
 def mistake(path: Path, where: str, cause: str) -> AisacError:
-    return AisacError(f"{path}: {where}: {cause}.")
+    return AisacError(f"{path}: {where}: {cause}{'' if cause.endswith('?') else '.'}")
 
 
 def as_time(seconds: float) -> float | datetime:

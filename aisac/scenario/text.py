@@ -1,6 +1,7 @@
 """Reading a user's text file, however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from aisac import limits
@@ -37,7 +38,9 @@ def read_text(path: Path) -> str:
                 f"{path}: is not valid {encoding} at byte {error.start}: save it again."
             ) from None
         # Digits and keywords are the same in every code page; only names could come out wrong.
-        text = content.decode("cp1252", errors="replace")
+        # But half of a Japanese character can look like the backslash that starts an escape.
+        is_japanese = re.search(rb"[\x81-\x9f]\\", content)
+        text = content.decode("cp932" if is_japanese else "cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise AisacError(f"{path}: is not a text file.")

@@ -1,5 +1,7 @@
 """The store as a planner's closelist: it answers from disk, and solves only what is asked for and missing."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray, IntArray
@@ -12,6 +14,7 @@ from aisac.variables import BEAMS, VARIABLES, Cells, Status, is_solved, padded
 
 # Up to this many waypoints, reading a landscape checks its beams too.
 _SMALL_GRID = 2_500
+_CHEAP_SECONDS = 30
 
 
 class _Sheet:
@@ -47,13 +50,14 @@ class Closelist:
             sheet.is_unseen[new] = False
         return sheet.throughput, sheet.feasible
 
-    def complete_if_cheap(self, psi_values: list[int]) -> None:
-        """Solve whole landscapes where that takes seconds: the report and the explorer then have a map."""
-        size = self.scenario.grid.size
-        for psi in psi_values if self.solves and self._is_static else ():
-            spec = self._sheet(0, psi).spec
-            if size * spec.solver.rough_seconds(spec.scene) < 10 and self.filler.keeper.folder.is_writable():
-                self(0, psi, np.ones(size, dtype=bool))
+    def complete_if_cheap(self, places: Iterable[tuple[int, int]]) -> None:
+        """Solve the whole landscapes at these (slot, ψ) if that takes seconds, so that they make full maps."""
+        if not self.solves or not self.filler.keeper.folder.is_writable():
+            return
+        distinct = {self._sheet(*place).spec: place for place in places}
+        if sum(spec.grid.size * spec.solver.rough_seconds(spec.scene) for spec in distinct) < _CHEAP_SECONDS:
+            for spec, place in distinct.items():
+                self(*place, np.ones(spec.grid.size, dtype=bool))
 
     def cells_along(self, waypoints: IntArray, psi: IntArray, sizes: dict[str, int]) -> Cells:
         """The cells that a flight visits, slot by slot. If nothing may be solved, the beams stay unread."""

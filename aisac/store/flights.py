@@ -26,8 +26,9 @@ SUMMARY = ("average_throughput", "outage_slots", "sensing_slots", "energy_j")
 def fly(closelist: Closelist, planner: str) -> xr.Dataset:
     scenario, solver = closelist.scenario, closelist.solver
     if planner == "optimal":
+        either = product(range(scenario.slots), (0, 1))
         closelist.complete_if_cheap(
-            [0, 1] if longest_gap(scenario) else np.unique(schedule(scenario)).tolist()
+            either if longest_gap(scenario) else enumerate(schedule(scenario).tolist())
         )
     route = plan_route(scenario, planner, closelist)
     sizes = {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}

@@ -70,7 +70,7 @@ def diagnose(cell: xr.Dataset) -> list[str]:
     """Sentences on one cell: its figures, and for an infeasible one, the cause and the links that fail."""
     one = Cell(cell)
     data, status = one.data, int(one.data.get("status", Status.NONE_FOUND))
-    place = f"({float(data.x):g}, {float(data.y):g}) m, ψ = {int(data.psi)}"
+    place = f"({round(float(data.x), 1):g}, {round(float(data.y), 1):g}) m, ψ = {int(data.psi)}"
     if np.isnan(data.throughput):
         cause = (
             "the solver failed; aisac status says why" if status == Status.SOLVER_FAILED else "not solved yet"
