@@ -51,7 +51,7 @@ class Closelist:
         return sheet.throughput, sheet.feasible
 
     def complete_if_cheap(self, places: Iterable[tuple[int, int]]) -> None:
-        """Solve the whole landscapes at these (slot, ψ) if that takes seconds, so that they make full maps."""
+        """Solve the whole landscapes at these (slot, ψ) if that takes seconds: they make full maps."""
         if not self.solves or not self.filler.keeper.folder.is_writable():
             return
         distinct = {self._sheet(*place).spec: place for place in places}
