@@ -55,7 +55,7 @@ class Closelist:
         if not self.solves or not self.filler.keeper.folder.is_writable():
             return
         distinct = {self._sheet(*place).spec: place for place in places}
-        if sum(spec.grid.size * spec.solver.rough_seconds(spec.scene) for spec in distinct) < _CHEAP_SECONDS:
+        if sum(spec.rough_seconds for spec in distinct) < _CHEAP_SECONDS:
             for spec, place in distinct.items():
                 self(*place, np.ones(spec.grid.size, dtype=bool))
 

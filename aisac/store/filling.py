@@ -102,7 +102,10 @@ class Filler:
         self.tally.failed += failures
         self.tally.solved += len(waypoints) - failures
         self.keeper.count(len(waypoints) - failures)
-        if spec.solver.is_slow or time.monotonic() - self._last_commit > _COMMIT_SECONDS:
+        # A whole chunk goes at once if the disk is idle, which leaves less to wait for at the end.
+        is_chunk = sum(len(batch) for batch, _ in self._pending[spec]) >= spec.chunk_length
+        is_timely = is_chunk and (self._writing is None or self._writing.done())
+        if is_timely or spec.solver.is_slow or time.monotonic() - self._last_commit > _COMMIT_SECONDS:
             self._start_commit()
         self._report()
 

@@ -70,7 +70,12 @@ class Spec:
         most = max(1, min(max(256, self.grid.size // 64), 2**20 // cell_bytes))
         return ceil(self.grid.size / ceil(self.grid.size / most))
 
+    @property
+    def rough_seconds(self) -> float:
+        """To solve the whole landscape on one core."""
+        return self.grid.size * self.solver.rough_seconds(self.scene)
+
     def batch_length(self, seconds: float) -> int:
         """Cells that take roughly so long to solve, as an even part of a chunk."""
-        wanted = max(1.0, seconds / self.solver.rough_seconds(self.scene))
+        wanted = max(1, round(seconds / self.solver.rough_seconds(self.scene)))
         return ceil(self.chunk_length / ceil(self.chunk_length / wanted))

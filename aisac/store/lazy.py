@@ -1,11 +1,11 @@
 """A sweep as Dask arrays that solve exactly the cells selected from them."""
 
+import hashlib
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from dask.blockwise import blockwise
 from dask.highlevelgraph import HighLevelGraph
 from dask.layers import ArraySliceDep
@@ -49,7 +49,7 @@ class SweepArray(da.Array, metaclass=_CountsAsDaskArray):
 
     def __new__(cls, reader: Reader, variable: str, selection: Selection) -> "SweepArray":
         chunks = da.core.normalize_chunks(selection.block, selection.shape)
-        name = f"{variable}-{tokenize(reader.token, selection.picks, chunks)}"
+        name = f"{variable}-{_token(reader, selection)}"
         axes = tuple(range(len(chunks)))
         solving = _solving(reader, selection, chunks) if reader.solves and all(selection.shape) else None
         graph = _graph(name, _read, (reader, variable, selection), axes, chunks, solving)
@@ -121,9 +121,16 @@ def _solving(reader: Reader, selection: Selection, chunks: tuple[Any, ...]) -> _
     cells = Selection(picks, selection.shape, selection.block)
     cells = cells.outer(tuple(slice(None) if axis in axes else 0 for axis in range(len(chunks))))
     chunks = tuple(chunks[axis] for axis in axes)
-    name = f"solve-{tokenize(reader.token, cells.picks, chunks)}"
+    name = f"solve-{_token(reader, cells)}"
     graph = _graph(name, _ensure, (reader, cells), tuple(range(len(axes))), chunks, None)
     return name, axes, tuple(map(len, chunks)), graph
+
+
+def _token(reader: Reader, selection: Selection) -> str:
+    """Dask's own `tokenize` would be a quarter of the time that opening a sweep takes."""
+    shapes = (reader.token, selection.shape, selection.block, [pick.shape for pick in selection.picks])
+    picks = (pick.astype(np.int64).tobytes() for pick in selection.picks)
+    return hashlib.blake2b(b"".join([repr(shapes).encode(), *picks]), digest_size=16).hexdigest()
 
 
 def _graph(

@@ -3,10 +3,12 @@
 import uuid
 import warnings
 from collections.abc import Iterator
+from functools import cached_property
 from math import prod
 from typing import Any
 
 import numpy as np
+from dask.system import CPU_COUNT
 from numpy.typing import NDArray
 
 from aisac.arrays import IntArray
@@ -86,16 +88,23 @@ class Reader:
 
     def block_shape(self, name: str) -> tuple[int, ...]:
         """One landscape a block. Slots that share it share the block, unless that gets large."""
-        recipe, inner = self.recipe, VARIABLES[name].shape(self.recipe.sizes)
-        extremes = [recipe.spec((0,) * len(recipe.dims))]
-        for axis, size in enumerate(recipe.shape):
-            places = range(size) if recipe.dims[axis] in ("psi", "solver") else (size - 1,)
-            extremes += [
-                recipe.spec(tuple(at * (i == axis) for i in range(len(recipe.dims)))) for at in places
-            ]
-        length = min(spec.batch_length(0.4) if self.solves else spec.chunk_length for spec in extremes)
+        recipe, inner, length = self.recipe, VARIABLES[name].shape(self.recipe.sizes), self._block_length
         slots = 1 if recipe.distinct_shape[0] > 1 else max(1, 2**21 // (length * max(prod(inner), 1)))
         return (length, slots, *(1 for _ in recipe.axes), *(max(size, 1) for size in inner))
+
+    @cached_property
+    def _block_length(self) -> int:
+        """Waypoints a task, judged by the landscapes at the ends of each axis."""
+        recipe = self.recipe
+        corners = {(0,) * len(recipe.dims)}
+        for axis, size in enumerate(recipe.distinct_shape):
+            places = range(size) if recipe.dims[axis] in ("psi", "solver") else (size - 1,)
+            corners |= {tuple(at * (i == axis) for i in range(len(recipe.dims))) for at in places}
+        specs = map(recipe.spec, corners)
+        if not self.solves:
+            return min(spec.chunk_length for spec in specs)
+        # Each task ends in a commit, so long ones are better, as long as every core gets one.
+        return min(spec.batch_length(np.clip(spec.rough_seconds / CPU_COUNT, 0.1, 1.0)) for spec in specs)
 
 
 def _with_witness(name: str) -> tuple[str, ...]:
