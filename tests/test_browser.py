@@ -146,3 +146,5 @@ def test_a_runs_report_shows_its_flight(page, cli, tmp_path):
     store = aisac.Store("data/results.zarr")
     expect(page.locator(".flights")).to_contain_text(f"opt_t2: {store.flight().average_throughput:.2f}")
     wait_for_map(page, store.open().throughput.sel(slot=0, psi=1, Q=6).values)
+    page.locator(".timeline").click()
+    expect(page.get_by_role("slider")).not_to_have_attribute("aria-valuenow", "0.0")

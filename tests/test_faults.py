@@ -10,6 +10,7 @@ import sys
 import time
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 
@@ -103,6 +104,26 @@ def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
     assert found["damaged"] == []
     if stop == signal.SIGINT:
         assert (sweep.returncode, "Traceback" in said, "Interrupted" in said) == (130, False, True)
+
+
+def solver_processes(parent):
+    return [child for child in psutil.Process(parent).children() if "helpers" in " ".join(child.cmdline())]
+
+
+def test_the_slow_solver_outlives_its_processes_and_they_end_with_it(store):
+    arguments = small_arguments(antennas=3, columns=6, rows=6)
+    command = [*AISAC, "sweep", *arguments, f"--store={store.path}", "--solver=paper", "--over=psi=0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as sweep:
+        wait_until(lambda: solver_processes(sweep.pid))
+        solver_processes(sweep.pid)[0].kill()
+        wait_until(lambda: store.status()["failures"] and store.status()["cells"]["feasible"])
+        others = solver_processes(sweep.pid)
+        sweep.send_signal(signal.SIGINT)
+        sweep.communicate(timeout=60)
+    wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in others), 30)
+    [failure] = store.status()["failures"]
+    assert (len(failure["waypoints"]), sweep.returncode) == (1, 130)
+    assert "process ended with status -9" in failure["message"]
 
 
 def test_rival_processes_fill_a_new_store_while_another_reads(small, store, tmp_path):

@@ -52,6 +52,11 @@ def test_it_finds_a_start_where_the_floors_leave_little_room(paper, waypoint):
         )
 
 
+def test_an_array_too_large_for_it_is_refused(small, store):
+    with pytest.raises(aisac.AisacError, match="beyond the paper solver's limit"):
+        store.plan(small.replace(Q=256), solver="paper")
+
+
 def test_it_takes_no_design_from_the_fast_solver(small, monkeypatch):
     expected, solve = aisac.solve(small, 100, 100, psi=0, solver="paper"), fast.solve
 
@@ -110,7 +115,9 @@ def test_rank_one_recovery_keeps_the_signal_and_adds_no_interference():
     rng = np.random.default_rng(0)
     vectors, root = rng.standard_normal((2, 4, 8)).view(complex)
     relaxed = Relaxed(vectors, np.eye(4, dtype=complex), own_point=0)
-    relaxed.matrix.value = root @ root.conj().T
+    matrix = root @ root.conj().T
+    relaxed.entries.value = (np.triu(matrix.real) + np.tril(matrix.imag)).ravel()
+    np.testing.assert_allclose(relaxed.solution, matrix, atol=1e-12)
     projected, *drawn = (abs(vectors.conj() @ beam) ** 2 for beam in relaxed.beams(rng))
     assert (projected <= relaxed.couplings.value * (1 + 1e-9)).all()
     np.testing.assert_allclose([projected[0], *(draw[0] for draw in drawn)], relaxed.couplings.value[0])

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
+from aisac import limits
 from aisac.arrays import FloatArray
 from aisac.errors import AisacError, check_choice
 from aisac.physics.scene import Scene
@@ -46,7 +47,12 @@ class Solver:
         search = (4e-6 if scene.targets else 7e-7) * points**3 * max(1, points / 12)
         return beams + search * (3 * self.effort - 2)
 
-    def check_installed(self) -> None:
+    def check_able(self, scene: Scene) -> None:
+        if self.name == "paper" and scene.antennas > limits.PAPER_SOLVER_ANTENNAS:
+            raise AisacError(
+                f"Q = {scene.antennas} is beyond the paper solver's limit of "
+                f"{limits.PAPER_SOLVER_ANTENNAS} antennas: use the fast solver."
+            )
         if self.revision != REVISIONS[self.name]:
             raise AisacError(
                 f"These cells belong to revision {self.revision} of the {self.name} solver, but revision "
@@ -55,7 +61,7 @@ class Solver:
             )
 
     def design(self, scene: Scene, points: FloatArray) -> "Designs":
-        self.check_installed()
+        self.check_able(scene)
         if self.name == "paper":
             from aisac.solvers import paper
 

@@ -5,6 +5,7 @@ import traceback
 import numpy as np
 
 from aisac.arrays import IntArray
+from aisac.store import helpers
 from aisac.store.keys import Spec
 from aisac.store.landscape import MESSAGE
 from aisac.variables import VARIABLES, Cells, Status
@@ -12,16 +13,29 @@ from aisac.variables import VARIABLES, Cells, Status
 
 def solve_batch(spec: Spec, waypoints: IntArray) -> Cells:
     """Touches no disk, so it runs on any worker."""
+    spec.solver.check_able(spec.scene)
+    if not (spec.solver.is_slow and helpers.is_wanted()):
+        return _solve_here(spec, waypoints)
+    from aisac.solvers.fast import prove_infeasible
+
+    prove_infeasible(spec.scene, spec.grid.points(waypoints))  # compiles here, once, and says so
+    try:
+        cells: Cells = helpers.call(_solve_here, spec, waypoints)
+    except ChildProcessError as error:
+        return failed(spec, len(waypoints), error)
+    return cells
+
+
+def _solve_here(spec: Spec, waypoints: IntArray) -> Cells:
     from aisac.solvers.cells import describe_designs  # reading a store needs no compiler
 
-    spec.solver.check_installed()
     points = spec.grid.points(waypoints)
     try:
         return describe_designs(spec.scene, points, spec.solver.design(spec.scene, points))
     except Exception as error:
         if len(waypoints) == 1:
             return failed(spec, 1, error)
-    return joined([solve_batch(spec, half) for half in np.array_split(waypoints, 2)])
+    return joined([_solve_here(spec, half) for half in np.array_split(waypoints, 2)])
 
 
 def failed(spec: Spec, count: int, error: BaseException) -> Cells:

@@ -67,7 +67,7 @@ class Keeper:
     def prepare(self, specs: Iterable[Spec]) -> None:
         """Refuse before solving what could not be solved, or not be kept."""
         for spec in specs:
-            spec.solver.check_installed()
+            spec.solver.check_able(spec.scene)
         if not self.folder.is_writable():
             raise ReadOnlyError(
                 f"{self.folder.path}: the store is read-only, so missing cells cannot be added: "

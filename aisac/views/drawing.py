@@ -78,7 +78,10 @@ def _element(layer: Layer, axes: list[Any]) -> Any:
 
 
 def _tidy(plot: Any, element: Any) -> None:
-    styling.tidy(plot.state)
+    plot.state.toolbar.update(logo=None, autohide=True)
+    plot.state.output_backend = "canvas"
+    plot.state.axis.axis_label_text_font_style = "normal"
     for legend in plot.state.legend:
+        legend.update(**styling.LEGEND)
         for item in legend.items:
             item.visible = any(len(column) for column in item.renderers[0].data_source.data.values())

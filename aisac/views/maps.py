@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import ColorBar
+from bokeh.models import ColorBar, CustomJSHover, HoverTool
 
 from aisac.errors import AisacError, check_choice
 from aisac.results import scenario_of
@@ -14,7 +14,7 @@ from aisac.scenario import Scenario
 from aisac.views import layers, styling
 from aisac.views.charts import as_flights
 from aisac.views.drawing import elements, figure, follow_data, styled
-from aisac.views.fields import QUANTITIES, Field, field
+from aisac.views.fields import QUANTITIES, STATUS_WORDS, Field, field
 
 _AXES = [hv.Dimension("x", label=styling.EAST), hv.Dimension("y", label=styling.NORTH)]
 
@@ -72,7 +72,7 @@ def map_of(scenario: Scenario, shown: Field, marks: list[layers.Layer]) -> hv.Ov
         clim=shown.limits,
         clipping_colors={"NaN": "transparent"},
         colorbar=True,
-        tools=[styling.map_hover()],
+        tools=[_hover()],
     )
     veil = styled(image(shown.status, names=["veil"]), cmap=list(layers.VEIL), clim=(-0.5, 4.5))
     under, over = (
@@ -82,8 +82,15 @@ def map_of(scenario: Scenario, shown: Field, marks: list[layers.Layer]) -> hv.Ov
     return _from_above([*under, colours, veil, *over], name_colour_bar)
 
 
+def _hover() -> HoverTool:
+    words = CustomJSHover(args={"words": STATUS_WORDS}, code="return words[value]")
+    return HoverTool(tooltips=styling.MAP_TOOLTIPS, formatters={"@status": words})
+
+
 def _from_above(parts: list[Any], *hooks: Any) -> hv.Overlay:
     def equalise(plot: Any, element: Any) -> None:
-        styling.equal_axes(plot.state)
+        plot.state.update(match_aspect=True, outline_line_color=None)
+        plot.state.grid.visible = False
+        plot.state.x_range.range_padding = plot.state.y_range.range_padding = 0.02
 
     return figure(parts, 400, follow_data, equalise, *hooks, legend_cols=9)

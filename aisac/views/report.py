@@ -56,30 +56,21 @@ def _page(
         both = cells.sel(
             {dim: label for dim, label in choice.items() if dim != "psi"} | {"slot": slots}
         ).compute()
+        sheets = [both.sel(slot=slot) for slot in slots]
         maps = [
-            {
-                quantity: parts.add_field(
-                    both.sel(slot=slot, **{} if quantity == "sensing_cost" else {"psi": choice["psi"]}),
-                    quantity,
-                )
-                for quantity in browser.quantities
-            }
-            for slot in slots
+            [parts.add_field(sheet, choice["psi"], name) for name in browser.quantities] for sheet in sheets
         ]
-        flights = {
-            policy: {
-                planner: parts.add(_flight(planner, find_flight(choice, planner, policy)))
-                for planner in planners
-            }
+        flights = [
+            [parts.add(_flight(planner, find_flight(choice, planner, policy))) for planner in planners]
             for policy in policies
-        }
+        ]
         sites = [parts.add([layer.columns for layer in layers.site(scenario, slot)]) for slot in slots]
         scenes.append(
             {"size": [scenario.width_m, scenario.height_m], "maps": maps, "sites": sites, "flights": flights}
         )
     first = browser.first_choice()
     content = {
-        "quantities": {name: QUANTITIES[name] for name in browser.quantities},
+        "quantities": [QUANTITIES[name] for name in browser.quantities],
         "dims": [
             {
                 "title": axis_label(dim),
@@ -136,8 +127,8 @@ class _Parts:
             self.parts.append(part)
         return self._numbers[key]
 
-    def add_field(self, cells: xr.Dataset, quantity: str) -> dict[str, Any]:
-        shown = field(cells, quantity)
+    def add_field(self, cells: xr.Dataset, psi: int, quantity: str) -> dict[str, Any]:
+        shown = field(cells if quantity == "sensing_cost" else cells.sel(psi=psi), quantity)
         return {
             "value": self.add(shown.values.astype(np.float32)),
             "status": self.add(shown.status),

@@ -1,7 +1,6 @@
 """The fast solver against the best designs known, an exhaustive search and the paper's solver."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -45,8 +44,7 @@ def measure(folder: Path) -> Iterator[str]:
 
 
 def _solved(cells: list[Any], psi: int, solver: str = "fast") -> dict[str, np.ndarray]:
-    with ThreadPoolExecutor() as pool:
-        found = list(pool.map(lambda cell: aisac.solve(*cell, psi, solver=solver), cells))
+    found = [aisac.solve(*cell, psi, solver=solver) for cell in cells]
     return {name: np.array([cell[name] for cell in found]) for name in ("throughput", "feasible")}
 
 

@@ -1,11 +1,13 @@
 """Semidefinite relaxation: scaled matrix variables, the solver, and the way back to a beam."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.sparse import csr_array
 
 from aisac.arrays import ComplexArray, FloatArray
 
@@ -47,22 +49,26 @@ class Relaxed:
 
     def __init__(self, vectors: ComplexArray, basis: ComplexArray, own_point: int) -> None:
         self.basis = basis
-        size = len(basis)
-        self.matrix: Any = cp.Variable((size, size), hermitian=True) if size > 1 else cp.Variable((1, 1))
-        self.is_semidefinite = self.matrix >> 0
+        self._unpack, embed = _hermitian(len(basis))
+        self.entries: Any = cp.Variable(len(basis) ** 2)
+        self.is_semidefinite = cp.reshape(embed @ self.entries, (2 * len(basis),) * 2, order="C") >> 0
         whitened = vectors @ basis.conj()
         self._own = whitened[own_point]
         forms = np.vstack([np.einsum("ip,iq->ipq", whitened.conj(), whitened), [basis.T @ basis.conj()]])
-        traces = forms.reshape(len(forms), -1) @ cp.vec(self.matrix, order="C")
-        traces = cp.real(traces)
-        self.couplings, self.trace = traces[:-1], traces[-1]
+        traces = (forms.reshape(len(forms), -1) @ self._unpack).real
+        self.couplings, self.trace = traces[:-1] @ self.entries, traces[-1] @ self.entries
+
+    @property
+    def solution(self) -> ComplexArray:
+        """X."""
+        return np.reshape(self._unpack @ self.entries.value, self.basis.shape)
 
     def beams(self, rng: np.random.Generator) -> Iterator[ComplexArray]:
         """Rank-one beams with the solution's wanted signal: first the projection, then Gaussian draws.
 
         The projection ``X z / sqrt(zᴴ X z)`` puts no more power anywhere else, which can starve a target.
         """
-        spread, axes = np.linalg.eigh(self.matrix.value)
+        spread, axes = np.linalg.eigh(self.solution)
         root = axes * np.sqrt(np.maximum(spread, 1e-30))
         along = root.conj().T @ self._own
         wanted = np.linalg.norm(along)
@@ -72,6 +78,21 @@ class Relaxed:
             draw = rng.standard_normal(2 * len(root)).view(complex)
             draw /= np.abs(draw)
             yield self.basis @ root @ draw * (wanted / abs(along.conj() @ draw))
+
+
+@cache
+def _hermitian(size: int) -> tuple[Any, Any]:
+    """Linear maps from Q² real numbers to a Hermitian X, and to the real ``[[Re X, -Im X], [Im X, Re X]]``.
+
+    CVXPY's own complex variables give the same problem, but take as long to convert as it takes to solve.
+    """
+    units = np.eye(size**2).reshape(-1, size, size)
+    upper, lower = np.triu(units), np.tril(units, -1)
+    real, imaginary = upper + np.triu(units, 1).mT, lower - lower.mT
+    embedded = np.block([[real, -imaginary], [imaginary, real]])
+    return csr_array((real + 1j * imaginary).reshape(size**2, -1).T), csr_array(
+        embedded.reshape(size**2, -1).T
+    )
 
 
 def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) -> None:
@@ -90,7 +111,7 @@ def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) ->
     if solution.status not in cp.settings.SOLUTION_PRESENT:
         raise SubproblemError(solution.status)
     problem.unpack(solution)
-    if not all(np.isfinite(relaxed.matrix.value).all() for relaxed in matrices):
+    if not all(np.isfinite(relaxed.entries.value).all() for relaxed in matrices):
         raise SubproblemError("the solution is not finite")
 
 

@@ -98,7 +98,7 @@ def _with_least_sensing(links: Links, directions: ComplexArray, powers: FloatArr
     for _ in range(10):
         transmit = directions * np.sqrt(np.concatenate([powers, (own - from_users) / direct]))[:, None]
         design = Design(transmit / max(1.0, float(np.linalg.norm(transmit))), mmse_receivers(links, transmit))
-        shortfall = links.radio.sensing_floor / links.figures(design).sinr_sensing[0]
+        shortfall = links.radio.sensing_floor / links.figures(design).sinr_sensing[0].clip(1e-100)
         if shortfall.max() <= 1:
             break
         own *= np.clip(1.02 * shortfall, 1, 1e12)
