@@ -6,7 +6,18 @@ from aisac.compiled import helper
 from aisac.solvers.fast.ascent import ascend
 from aisac.solvers.fast.lanes import dot, fill, set_scaled
 from aisac.solvers.fast.problem import evaluate, violation
-from aisac.solvers.fast.starts import DIM, KEEP, NULL, OPEN, SERVE, STARVE, dim_echo, retune_receivers, settle
+from aisac.solvers.fast.starts import (
+    DIM,
+    KEEP,
+    NULL,
+    OPEN,
+    SERVE,
+    STARVE,
+    dim_echo,
+    retune_receivers,
+    settle,
+    wake_receivers,
+)
 from aisac.solvers.fast.workspace import MOST_HISTORY, Work
 
 # In nats of throughput: when a climb has converged, and what counts as another optimum.
@@ -53,8 +64,11 @@ def _refine(work: Work) -> None:
         _try_neighbours(work)
         set_scaled(work.climb.x, 1.0, search.best, work.cell.variables)
         evaluate(work)
-        if ascend(work, -math.inf, _FINE) and work.climb.objective > search.best_objective:
-            _keep(work)
+        for attempt in range(2):
+            if ascend(work, -math.inf, _FINE) and work.climb.objective > search.best_objective:
+                _keep(work)
+            if attempt or not wake_receivers(work):
+                break
 
 
 @helper

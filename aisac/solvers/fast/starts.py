@@ -109,3 +109,21 @@ def retune_receivers(work: Work) -> bool:
                 climb.x[cell.points + cell.targets + k], moved = log_weight, True
         evaluate(work)
     return moved
+
+
+@helper
+def wake_receivers(work: Work) -> bool:
+    """Make receivers that ignore the echoes heed them, where that costs little. Ends evaluated.
+
+    Far below t = 1 nothing has a slope, so no climb finds that heeding them would loosen a floor.
+    """
+    cell, climb = work.cell, work.climb
+    moved = False
+    for k in range(cell.users if cell.has_echo else 0):
+        variable, rate = cell.points + cell.targets + k, uplink_rate(work, k)
+        if climb.x[variable] < -3:
+            listen_to_user(work, k, 1.0)
+            if uplink_rate(work, k) > rate - 0.1:
+                climb.x[variable], moved = 0.0, True
+    evaluate(work)
+    return moved

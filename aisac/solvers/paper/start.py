@@ -17,7 +17,7 @@ _SENSING_SHARES = (1e-2, 1.0, 1e3)
 _GOAL_STEP = 4.0
 _MARGIN = 1.002
 _ITERATIONS = 200
-_RESCUES = 8
+_RESCUES = 3
 
 
 def starting_design(links: Links) -> tuple[Design, Floors]:
