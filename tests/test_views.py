@@ -125,6 +125,14 @@ def test_the_timeline_moves_the_uav_and_its_cell(small, store):
     assert f"{float(flight.throughput[3]):.2f}" in explorer.verdict.object
 
 
+def test_in_a_moving_scene_the_map_follows_the_flight(small, store):
+    flight = store.plan(small.replace(targets=[[(0, 100, 100), (5, 900, 100)]]))
+    explorer = Explorer(store, None)
+    for slot in (2, 3):
+        explorer.pick_slot(slot, 0)
+        assert explorer.field.values.flat[int(flight.waypoint[slot])] == flight.throughput[slot]
+
+
 def test_an_empty_store_gives_advice(store):
     assert "aisac sweep" in aisac.explore(store).object
     assert not store.path.exists()

@@ -10,7 +10,7 @@ from aisac.views import styling
 from aisac.views.layers import Layer
 
 if "bokeh" not in hv.Store.renderers:
-    hv.extension("bokeh", logo=False)
+    hv.extension("bokeh", logo=False, inline=True)  # so that a notebook needs no network
 
 Hook = Callable[[Any, Any], None]
 

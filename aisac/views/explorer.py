@@ -56,11 +56,11 @@ class Explorer:
         self.summary = pn.pane.HTML(css_classes=["flights"], **WIDE)
         self.verdict = pn.pane.HTML(css_classes=["verdict"], height=92, styles={"overflow-y": "auto"}, **WIDE)
         self.cell_views = [LiveView(styles={"flex": share}) for share in "543"]
-        self.curve = pn.pane.HoloViews(linked_axes=False, height=420, sizing_mode="stretch_width")
-        cell_tab, curve_tab = (
-            pn.Column(self.verdict, *(view.pane for view in self.cell_views), **_FILL),
-            pn.Column(self.controls.setting, self.curve, **_FILL),
+        self.curve = pn.pane.HoloViews(
+            backend="bokeh", linked_axes=False, height=420, sizing_mode="stretch_width"
         )
+        cell_tab = pn.Column(self.verdict, *(view.pane for view in self.cell_views), **_FILL)
+        curve_tab = pn.Column(self.controls.setting, self.curve, **_FILL)
         self.tabs = pn.Tabs(("Cell", cell_tab), ("Curve", curve_tab), styles={"flex": "2"}, **_FILL)
         self.solve_map = self.solving.button("Solve this map", self._map_job)
         self.solve_flights = self.solving.button("Solve for these flights", self._flights_job)
@@ -81,10 +81,8 @@ class Explorer:
         with pn.io.hold():
             self.summary.object = "".join(flight_summary(*entry) for entry in found.items())
             self.solve_map.visible = not is_solved(self.field.status).all()
-            controls.new_antennas.value, controls.new_altitude.value = (
-                self.scenario.Q,
-                self.scenario.altitude_m,
-            )
+            controls.new_antennas.value = self.scenario.antennas
+            controls.new_altitude.value = self.scenario.altitude_m
             self.solve_flights.visible = bool(self.unplanned)
         self._draw()
 
@@ -134,8 +132,15 @@ class Explorer:
         self.tabs.param.watch(self._draw_details, "active")
 
     def _slot_moved(self, event: Any) -> None:
-        self.clicked = None
-        self._draw() if self.browser.is_static else self.refresh()
+        """In a moving scene ψ follows the flight, for which the other landscape may not be solved."""
+        self.clicked, psi = None, self.controls.dims["psi"]
+        flown = int(self.flights[0].psi[: event.new + 1][-1]) if self.flights else psi.value
+        if self.browser.is_static:
+            self._draw()
+        elif flown != psi.value and flown in psi.values:
+            psi.value = flown
+        else:
+            self.refresh()
 
     def pick_cell(self, x: float, y: float) -> None:
         if self.scenario.grid.holds((x, y)):

@@ -8,7 +8,9 @@ import panel as pn
 
 class LiveView:
     def __init__(self, **layout: Any) -> None:
-        self.pane = pn.pane.HoloViews(linked_axes=False, sizing_mode="stretch_both", **layout)
+        self.pane = pn.pane.HoloViews(
+            backend="bokeh", linked_axes=False, sizing_mode="stretch_both", **layout
+        )
         self.pipe = hv.streams.Pipe()
 
     def show(self, view: hv.Overlay | None) -> None:

@@ -108,7 +108,9 @@ def _flight(planner: str, flight: xr.Dataset | str) -> dict[str, Any]:
         "map": [layer.columns for layer in layers.flown(flights)],
         "timeline": [layer.columns for layer in layers.flown(flights, "slot", "throughput")],
         "path": [
-            row for flown in flights for row in np.column_stack([flown.x, flown.y, flown.throughput]).tolist()
+            row
+            for flown in flights
+            for row in np.column_stack([flown.x, flown.y, flown.throughput, flown.psi]).tolist()
         ],
     }
 

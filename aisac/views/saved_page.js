@@ -87,9 +87,17 @@ async function showPage(look, content) {
   const {quantity, dims, policy, planners, slot} = makeControls(content)
   const part = (number) => content.parts[number]
   const chosen = (select) => select.options.indexOf(select.value)
+  const chosenScene = () => content.scenes[dims.reduce((at, dim) => at * dim.options.length + chosen(dim), 0)]
+  const chosenFlights = () => planners.active.map((at) => part(chosenScene().flights[chosen(policy)][at]))
+
+  // In a moving scene ψ, the first dimension, follows the flight: the other landscape may not be solved.
+  function followFlight() {
+    const psi = String(chosenFlights()[0]?.path[slot.value]?.[3])
+    if (content.slots.length > 1 && dims[0].options.includes(psi)) dims[0].value = psi
+  }
 
   function update() {
-    const scene = content.scenes[dims.reduce((index, dim) => index * dim.options.length + chosen(dim), 0)]
+    const scene = chosenScene()
     const held = content.slots.findLastIndex((first) => first <= slot.value)
     const shown = scene.maps[held][chosen(quantity)]
     const [width, height] = scene.size
@@ -101,7 +109,7 @@ async function showPage(look, content) {
     const isExact = content.slots.length == 1 || content.slots[held] == slot.value
     slot.title = isExact ? "slot" : `map of slot ${content.slots[held]}, UAV at slot`
 
-    const flights = planners.active.map((at) => part(scene.flights[chosen(policy)][at]))
+    const flights = chosenFlights()
     const now = flights.map((flight) => flight.path[slot.value]).filter(Boolean)
     const flown = (view, places) => flownColumns(flights, view, look.timeline.length - 2, places)
     fill(map.marks, [...part(shown.keys), ...part(scene.sites[held]), ...flown("map", now)])
@@ -110,6 +118,7 @@ async function showPage(look, content) {
     summary.text = flights.map((flight) => flight.summary).join("")
   }
 
+  slot.properties.value.change.connect(followFlight)
   for (const widget of [quantity, ...dims, policy, slot]) widget.properties.value.change.connect(update)
   planners.properties.active.change.connect(update)
   update()
