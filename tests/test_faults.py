@@ -96,7 +96,7 @@ def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
         "--over=psi=1",
     ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as sweep:
-        wait_until(lambda: len(list(store.path.glob("landscapes/*/status/c.*"))) > 2)
+        wait_until(lambda: len(list(store.path.glob("landscapes/*/status/c/*"))) > 2)
         sweep.send_signal(stop)
         said = sweep.communicate(timeout=60)[1]
     found = store.status(verify=True)
@@ -152,7 +152,7 @@ HARMS = {
 
 @pytest.mark.filterwarnings("ignore::aisac.AisacWarning")
 @pytest.mark.parametrize("harm", HARMS)
-@pytest.mark.parametrize("chunk", ["throughput/c.1", "status/c.1", "feasible/c.1", "tx_user/c.1.0.0"])
+@pytest.mark.parametrize("chunk", ["throughput/c/1", "status/c/1", "feasible/c/1", "tx_user/c/1/0/0"])
 def test_a_damaged_chunk_is_never_served_and_just_its_cells_are_solved_again(small, store, cli, harm, chunk):
     scenario = small.replace(columns=20, rows=20, slots=20)
     good = store.sweep(scenario, psi=[0]).sel(slot=0).compute()

@@ -114,8 +114,10 @@ def test_a_control_change_reads_its_slice_and_the_beams_of_one_chunk(small, stor
         zarr_files, "read_chunk", lambda path, *more: read.append(path) or read_chunk(path, *more)
     )
     explorer.controls.dims["Q"].value = 5
-    assert len({path.parent.parent for path in read}) == 2, "the map's landscape, and the flight's other one"
-    assert len([path for path in read if path.parent.name == "tx_user"]) == 1
+    assert len({path.relative_to(store.path).parts[1] for path in read}) == 2, (
+        "the map's landscape, and the flight's other one"
+    )
+    assert len([path for path in read if "tx_user" in path.parts]) == 1
 
 
 def test_the_timeline_moves_the_uav_and_its_cell(small, store):

@@ -21,6 +21,7 @@ from aisac.store.keys import Spec
 from aisac.variables import Cells, Status, is_solved
 
 Batch = tuple[Spec, IntArray]
+Pending = dict[tuple[Spec, int], list[tuple[IntArray, Cells]]]  # finished batches by landscape and chunk
 Receiver = Callable[[Spec, IntArray, Cells], None]
 # Called with the cells solved so far, and the number known to be needed.
 Progress = Callable[[int, int], None]
@@ -45,7 +46,7 @@ class Filler:
     def __init__(self, keeper: Keeper, progress: Progress | None) -> None:
         self.keeper, self.progress, self.tally = keeper, progress, Tally()
         self._needed = 0
-        self._pending: defaultdict[Spec, list[tuple[IntArray, Cells]]] = defaultdict(list)
+        self._pending: Pending = defaultdict(list)
         self._last_commit = time.monotonic()
         # On a thread of its own, a commit neither holds up the solving nor is cut short by Ctrl-C.
         self._writer = ThreadPoolExecutor(1)
@@ -93,34 +94,38 @@ class Filler:
 
     def flush(self) -> None:
         """Wait until every finished cell is on disk."""
-        self._start_commit()
+        self._commit_all()
         self._await_commit()
 
     def _keep(self, spec: Spec, waypoints: IntArray, cells: Cells) -> None:
-        self._pending[spec].append((waypoints, cells))
+        chunk = (spec, int(waypoints[0]) // spec.chunk_length)
+        self._pending[chunk].append((waypoints, cells))
         failures = int((cells["status"] == Status.SOLVER_FAILED).sum())
         self.tally.failed += failures
         self.tally.solved += len(waypoints) - failures
         self.keeper.count(len(waypoints) - failures)
-        # A whole chunk goes at once if the disk is idle, which leaves less to wait for at the end.
-        is_chunk = sum(len(batch) for batch, _ in self._pending[spec]) >= spec.chunk_length
-        is_timely = is_chunk and (self._writing is None or self._writing.done())
-        if is_timely or spec.solver.is_slow or time.monotonic() - self._last_commit > _COMMIT_SECONDS:
-            self._start_commit()
+        is_whole = sum(len(batch) for batch, _ in self._pending[chunk]) >= spec.chunk_length
+        if spec.solver.is_slow or time.monotonic() - self._last_commit > _COMMIT_SECONDS:
+            self._commit_all()
+        elif is_whole and (self._writing is None or self._writing.done()):
+            self._start_commit({chunk: self._pending.pop(chunk)})  # which leaves less to wait for at the end
         self._report()
 
-    def _start_commit(self) -> None:
-        self._await_commit()
-        self._writing = self._writer.submit(self._commit, self._pending)
+    def _commit_all(self) -> None:
+        self._start_commit(self._pending)
         self._pending, self._last_commit = defaultdict(list), time.monotonic()
+
+    def _start_commit(self, pending: Pending) -> None:
+        self._await_commit()
+        self._writing = self._writer.submit(self._commit, pending)
 
     def _await_commit(self) -> None:
         writing, self._writing = self._writing, None
         if writing:
             writing.result()
 
-    def _commit(self, pending: dict[Spec, list[tuple[IntArray, Cells]]]) -> None:
-        for spec, finished in pending.items():
+    def _commit(self, pending: Pending) -> None:
+        for (spec, _), finished in pending.items():
             waypoints = np.concatenate([waypoints for waypoints, _ in finished])
             self.keeper.landscape(spec).commit(waypoints, batches.joined([cells for _, cells in finished]))
 

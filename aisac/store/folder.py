@@ -90,7 +90,7 @@ class Folder:
         try:
             _write({staged[path]: content for path, content in files.items()}, sync)
             for path in files:
-                path.parent.mkdir(exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
                 staged[path].replace(path)
         except BaseException:
             for temporary in staged.values():

@@ -3,6 +3,7 @@
 Unlike those of `multiprocessing`, they do not run the user's script again, so it needs no main guard.
 """
 
+import atexit
 import os
 import pickle
 import subprocess
@@ -33,9 +34,7 @@ def call(function: Callable[..., Any], *arguments: Any) -> Any:
         helper.stdin.flush()
         result = pickle.load(helper.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
-        helper.kill()
-        with suppress(OSError):
-            helper.communicate()
+        _stop(helper)
         raise ChildProcessError(f"the solver's process ended with status {helper.wait()}") from None
     _idle.append(helper)
     return result
@@ -50,6 +49,18 @@ def _start() -> "subprocess.Popen[bytes]":
         env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
         start_new_session=True,  # Ctrl-C is the parent's to handle
     )
+
+
+def _stop(helper: "subprocess.Popen[bytes]") -> None:
+    helper.kill()
+    with suppress(OSError):
+        helper.communicate()
+
+
+@atexit.register
+def _stop_idle() -> None:
+    while _idle:
+        _stop(_idle.pop())
 
 
 def serve(parent: int) -> None:

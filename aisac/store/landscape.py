@@ -216,5 +216,6 @@ class Landscape:
         metadata[METADATA] = zarr_files.group_metadata(about, self._arrays)
         files = {name: zarr_files.encode_metadata(content) for name, content in metadata.items()}
         return files | {
-            f"{name}/c.0": zarr_files.encode_chunk(axis) for name, axis in self._coordinates().items()
+            f"{name}/{zarr_files.chunk_name(0, 1)}": zarr_files.encode_chunk(axis)
+            for name, axis in self._coordinates().items()
         }

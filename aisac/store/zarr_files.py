@@ -43,7 +43,7 @@ def array_metadata(
         "shape": list(shape),
         "data_type": dtype,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
         "fill_value": _FILLS.get(dtype, 0),
         "codecs": [
             {"name": "vlen-utf8", "configuration": {}} if dtype == TEXT else bytes_codec,
@@ -81,7 +81,7 @@ def read_metadata(folder: Path) -> dict[str, Any]:
 
 
 def chunk_name(chunk: int, ndim: int) -> str:
-    return f"c.{chunk}" + ".0" * (ndim - 1)
+    return f"c/{chunk}" + "/0" * (ndim - 1)
 
 
 def encode_chunk(values: NDArray[Any]) -> bytes:

@@ -29,7 +29,9 @@ def measure(folder: Path) -> Iterator[str]:
         f"{times[1]:.2f} s and {times[0]:.2f} s",
     )
     read = sum(call.args[0].stat().st_size for call in reads.call_args_list) / 5
-    stored = sum(path.stat().st_size for path in store.path.glob("landscapes/*/*/c.*")) / 6
+    stored = (
+        sum(path.stat().st_size for path in store.path.glob("landscapes/*/*/c/**/*") if path.is_file()) / 6
+    )
     yield row(
         "bytes that it reads over those of the landscape", read / stored, "{:.1%}", f"{read / 1e6:.1f} MB"
     )

@@ -11,7 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from aisac.physics.scene import Scene
 from aisac.planning import plan_route
+from aisac.solvers import fast
+from aisac.solvers.cells import describe_designs
 from experiments.bench.measuring import PAPER, in_turns, row, seconds, solve_bare
 
 _SAMPLE = np.random.default_rng(0).choice(400, 12, replace=False)
@@ -24,12 +27,12 @@ def measure(folder: Path) -> Iterator[str]:
         paper = seconds(
             lambda psi=psi, slow=slow: slow.update(solve_bare(PAPER, psi, _SAMPLE, "paper"))
         ) / len(_SAMPLE)
-        fast = in_turns(partial(solve_bare, PAPER, psi))[0] / 400
+        quick = in_turns(partial(solve_bare, PAPER, psi))[0] / 400
         yield row(
             f"paper solver over fast, ψ = {psi}",
-            paper / fast,
+            paper / quick,
             "{:,.0f}×",
-            f"{paper:.2f} s and {fast * 1e3:.3f} ms a cell",
+            f"{paper:.2f} s and {quick * 1e3:.3f} ms a cell",
             least=1000,
         )
         shares = solve_bare(PAPER, psi, _SAMPLE)["throughput"] / slow["throughput"]
@@ -50,9 +53,10 @@ def measure(folder: Path) -> Iterator[str]:
         f"{cold:.1f} s",
         most=1,
     )
-    one, two = in_turns(partial(_on_threads, 1), partial(_on_threads, 2))
+    one, two = in_turns(partial(_on_threads, 1), partial(_on_threads, 2), turns=15)
     yield row("two threads over one", one / two, "{:.2f}×", least=1.7)
     yield from _planning()
+    yield from _stages()
     rng = np.random.default_rng(0)
     crowd = PAPER.replace(users=rng.uniform(0, 1000, (16, 2)), targets=rng.uniform(0, 1000, (8, 2)), Q=64)
     for psi in (0, 1):
@@ -74,6 +78,22 @@ def _run(folder: Path, **environment: str) -> None:
 def _on_threads(count: int) -> None:
     with ThreadPoolExecutor(count) as pool:
         list(pool.map(partial(solve_bare, PAPER, 1), np.tile(np.arange(400), 2).reshape(-1, 50)))
+
+
+def _stages() -> Iterator[str]:
+    points = PAPER.grid.points()
+    for psi in (0, 1):
+        scene = Scene.of(PAPER, psi)
+        evaluate = partial(describe_designs, scene, points, fast.solve(scene, points))
+        prepare = partial(fast.prove_infeasible, scene, points)
+        whole, preparing, evaluating = in_turns(partial(solve_bare, PAPER, psi), prepare, evaluate)
+        rest = f"span and proof {preparing / whole:.0%}, evaluator {evaluating / whole:.0%}"
+        yield row(
+            f"share of the time in the search, ψ = {psi}",
+            1 - (preparing + evaluating) / whole,
+            "{:.0%}",
+            rest,
+        )
 
 
 def _planning() -> Iterator[str]:
