@@ -7,7 +7,7 @@ run: install
 	$(BIN)/aisac run paper
 
 test: install
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import gc
 import sys
 import warnings
 from types import SimpleNamespace
@@ -8,6 +9,8 @@ from hypothesis import HealthCheck, settings
 import aisac
 from aisac.cli import main
 from tests.support import SMALL
+
+gc.set_threshold(100_000)  # as the command line does
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -1,5 +1,6 @@
 """The explorer and the saved pages in headless Chromium."""
 
+import re
 import signal
 import subprocess
 from contextlib import contextmanager
@@ -69,6 +70,12 @@ def wait_for_map(page, expected):
     support.wait_until(is_shown, seconds=60)
 
 
+def assert_the_timeline_moves_the_slider(page):
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", "0.0")
+    page.locator(".timeline").click()
+    expect(page.get_by_role("slider")).to_have_attribute("aria-valuenow", re.compile(r"[23]\.0"))
+
+
 def test_browsing_clicking_and_solving(small, store, page):
     scenario = small.replace(name=NAME)
     cells = store.sweep(scenario, Q=[2, 6, 8]).sel(slot=0)
@@ -88,8 +95,7 @@ def test_browsing_clicking_and_solving(small, store, page):
         expect(page.locator(".verdict")).to_contain_text(
             f"{float(stored.throughput.sel(psi=1, Q=2, waypoint=10)):.2f} bit/s/Hz"
         )
-        page.locator(".timeline").click()
-        expect(page.get_by_role("slider")).not_to_have_attribute("aria-valuenow", "0.0")
+        assert_the_timeline_moves_the_slider(page)
 
         page.get_by_label("antennas Q").select_option("8")
         wait_for_map(page, np.full(12, np.nan))
@@ -146,5 +152,4 @@ def test_a_runs_report_shows_its_flight(page, cli, tmp_path):
     store = aisac.Store("data/results.zarr")
     expect(page.locator(".flights")).to_contain_text(f"opt_t2: {store.flight().average_throughput:.2f}")
     wait_for_map(page, store.open().throughput.sel(slot=0, psi=1, Q=6).values)
-    page.locator(".timeline").click()
-    expect(page.get_by_role("slider")).not_to_have_attribute("aria-valuenow", "0.0")
+    assert_the_timeline_moves_the_slider(page)

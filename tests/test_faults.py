@@ -20,7 +20,8 @@ from tests.support import AISAC, run, small_arguments, wait_until
 
 # Commits cell by cell, so that a kill is likely to fall within a write.
 WRITER = """
-import json, random, sys
+import gc, json, random, sys
+gc.disable()
 import aisac
 cells = aisac.Store(sys.argv[1]).sweep(aisac.load_scenario("paper", **json.loads(sys.argv[2])), Q=[5, 6])
 order = [(w, psi, q) for w in range(cells.sizes["waypoint"]) for psi in (0, 1) for q in (5, 6)]
@@ -111,12 +112,12 @@ def solver_processes(parent):
 
 
 def test_the_slow_solver_outlives_its_processes_and_they_end_with_it(store):
-    arguments = small_arguments(antennas=3, columns=6, rows=6)
+    arguments = small_arguments(antennas=3, columns=6, rows=60)
     command = [*AISAC, "sweep", *arguments, f"--store={store.path}", "--solver=paper", "--over=psi=0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE) as sweep:
         wait_until(lambda: solver_processes(sweep.pid))
         solver_processes(sweep.pid)[0].kill()
-        wait_until(lambda: store.status()["failures"] and store.status()["cells"]["feasible"])
+        wait_until(lambda: store.status()["failures"] and store.status()["cells"]["missing"] < 358)
         others = solver_processes(sweep.pid)
         sweep.send_signal(signal.SIGINT)
         sweep.communicate(timeout=60)

@@ -51,6 +51,13 @@ def test_the_papers_planners_solve_only_what_they_look_at(paper, store, planner)
     assert 20 <= store.solved <= (3 * 19 if planner == "opt_t2" else 120)
 
 
+def test_cells_within_reach_are_solved_in_one_go_and_not_slot_by_slot(paper, tmp_path):
+    needed = set()
+    store = aisac.Store(tmp_path, progress=lambda done, total: needed.add(total))
+    store.plan(paper, "fix_st", "never")
+    assert needed == {store.solved} == {200}
+
+
 def test_the_paper_solver_plans_through_the_store_on_threads(small, store):
     scenario = small.replace(Q=3, rows=2, slots=4, users=[(420, 428), (43, 370)])
     flight = store.plan(scenario, "opt_t2", solver="paper")

@@ -1,3 +1,5 @@
+import base64
+
 import holoviews as hv
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ from aisac import views
 from aisac.store import zarr_files
 from aisac.views.explorer import Explorer
 from aisac.views.fields import field
+from aisac.views.report import sweep_page
 from tests import reference
 
 
@@ -133,6 +136,26 @@ def test_in_a_moving_scene_the_map_follows_the_flight(small, store):
     for slot in (2, 3):
         explorer.pick_slot(slot, 0)
         assert explorer.field.values.flat[int(flight.waypoint[slot])] == flight.throughput[slot]
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"users": [[(1, 2)], [(100, 100), (700, 300)]], "solver": ["fast", "random"]},
+        {"columns": [2, 9], "layout": ["vertical", "planar"], "psi": [0]},
+    ],
+)
+def test_any_axis_can_be_browsed_and_saved(small, store, axes):
+    store.fill(cells := store.sweep(small, **axes))
+    explorer = Explorer(store, None)
+    explorer.page.get_root()
+    last = {dim: cells[dim].values.tolist()[-1] for dim in axes}
+    for dim, label in last.items():
+        explorer.controls.dims[dim].value = label
+    expected = aisac.to_grid(cells.sel({"psi": 1} | last).isel(slot=0, Q=0)).throughput
+    np.testing.assert_array_equal(explorer.field.values, expected)
+    explorer.tabs.active = 1
+    assert base64.b64encode(expected.values.astype("<f4").tobytes()).decode() in sweep_page(store, None)
 
 
 def test_an_empty_store_gives_advice(store):

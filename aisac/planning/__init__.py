@@ -1,15 +1,15 @@
 """When to sense and where to fly. Planners ask a callable for cell values and know no store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from aisac.arrays import IntArray
+from aisac.arrays import BoolArray, IntArray
 from aisac.errors import AisacError, check_choice
 from aisac.planning.greedy import opt_t1, opt_t2
-from aisac.planning.policies import longest_gap, schedule
+from aisac.planning.policies import joint_choices, longest_gap, schedule
 from aisac.planning.straight import fix_st
-from aisac.planning.task import CellValues, Route, Task
+from aisac.planning.task import CellValues, Reach, Route, Task
 from aisac.scenario import Scenario
 
 _HEURISTICS: dict[str, Callable[[Task, IntArray], list[int]]] = {
@@ -31,6 +31,15 @@ def check_planner(scenario: Scenario, planner: object) -> None:
         raise AisacError(
             f"policy {scenario.policy} needs the optimal planner: {planner} cannot choose when to sense."
         )
+
+
+def foreseen_cells(scenario: Scenario, planner: str) -> Iterator[tuple[int, int, BoolArray]]:
+    """The (slot, ψ, waypoints) that a planner will ask for whatever their values turn out to be."""
+    if planner in ("optimal", "fix_st"):
+        reach, gap = Reach(scenario), longest_gap(scenario)
+        choices = joint_choices(scenario.slots, gap) if gap else schedule(scenario)[:, None].tolist()
+        for slot, possible in enumerate(choices):
+            yield from ((slot, psi, reach.within_reach(slot)) for psi in possible)
 
 
 def plan_route(scenario: Scenario, planner: str, values: CellValues) -> Route:

@@ -6,6 +6,7 @@ from aisac import limits
 from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled import kernel
 from aisac.errors import AisacError
+from aisac.planning.policies import joint_choices
 from aisac.planning.task import Route, Task
 
 _TILE = 1024  # waypoints whose values stay in the fastest cache while all moves are tried
@@ -37,7 +38,7 @@ def joint(task: Task, gap: int) -> Route:
 
     Layer s holds the flights that last sensed s slots ago.
     """
-    programme = _Programme(task, [(1,)] + [(0, 1) if gap > 1 else (1,)] * (task.slots - 1))
+    programme = _Programme(task, joint_choices(task.slots, gap))
     moves = np.zeros((task.slots, gap, programme.size), dtype=np.int16)
     best_layer = np.zeros((task.slots, programme.size), dtype=np.min_scalar_type(gap))
     layers = [programme.at_start()]

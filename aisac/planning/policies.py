@@ -20,6 +20,11 @@ def longest_gap(scenario: Scenario) -> int | None:
     return min(int(gap), scenario.slots) if kind == "joint" else None
 
 
+def joint_choices(slots: int, gap: int) -> list[tuple[int, ...]]:
+    """The ψ that each slot may have under ``joint:G``."""
+    return [(1,)] + [(0, 1) if gap > 1 else (1,)] * (slots - 1)
+
+
 def schedule(scenario: Scenario) -> IntArray:
     """ψ for each slot, under any policy but ``joint:G``."""
     policy, psi = scenario.policy, np.zeros(scenario.slots, dtype=np.int64)

@@ -19,22 +19,29 @@ class Route(NamedTuple):
     psi: IntArray
 
 
-class Task:
-    """A flight to plan. Its value is the sum of its cells' throughput less the price of its moves."""
+class Reach:
+    """Where flights from the start to the end can be."""
 
-    def __init__(self, scenario: Scenario, values: CellValues) -> None:
-        self.values = values
+    def __init__(self, scenario: Scenario) -> None:
         self.slots = scenario.slots
         self.airspace = scenario.airspace
         self.start = scenario.grid.waypoint_at(scenario.start)
         self.end = scenario.grid.waypoint_at(scenario.end)
         self.hops_from_start = self.airspace.hops_from(self.start)
         self.hops_to_end = self.airspace.hops_from(self.end)
-        self.move_price = scenario.energy_price * propulsion_power(self.airspace.lengths / scenario.slot_s)
 
     def within_reach(self, slot: int) -> BoolArray:
         """The waypoints that some flight visits in this slot."""
         return (self.hops_from_start <= slot) & (self.hops_to_end < self.slots - slot)
+
+
+class Task(Reach):
+    """A flight to plan. Its value is the sum of its cells' throughput less the price of its moves."""
+
+    def __init__(self, scenario: Scenario, values: CellValues) -> None:
+        super().__init__(scenario)
+        self.values = values
+        self.move_price = scenario.energy_price * propulsion_power(self.airspace.lengths / scenario.slot_s)
 
     def options(self, waypoint: int, next_slot: int) -> tuple[IntArray, FloatArray]:
         """The waypoints one move away from which the end can still be reached, and each move's price."""

@@ -50,14 +50,19 @@ class Closelist:
             sheet.is_unseen[new] = False
         return sheet.throughput, sheet.feasible
 
-    def complete_if_cheap(self, places: Iterable[tuple[int, int]]) -> None:
-        """Solve the whole landscapes at these (slot, ψ) if that takes seconds: they make full maps."""
-        if not self.solves or not self.filler.keeper.folder.is_writable():
-            return
-        distinct = {self._sheet(*place).spec: place for place in places}
-        if sum(spec.rough_seconds for spec in distinct) < _CHEAP_SECONDS:
-            for spec, place in distinct.items():
-                self(*place, np.ones(spec.grid.size, dtype=bool))
+    def prefetch(self, needs: Iterable[tuple[int, int, BoolArray]], *, completes: bool) -> None:
+        """Solve each landscape's share of these (slot, ψ, waypoints) at once, and so write each chunk once.
+
+        With ``completes``, whole landscapes are solved if that takes seconds: they make full maps.
+        """
+        wanted: dict[Spec, tuple[int, int, BoolArray]] = {}
+        for slot, psi, mask in needs:
+            spec = self._sheet(slot, psi).spec
+            wanted[spec] = (slot, psi, mask | wanted[spec][2] if spec in wanted else mask)
+        is_cheap = sum(spec.rough_seconds for spec in wanted) < _CHEAP_SECONDS
+        is_whole = completes and is_cheap and self.solves and self.filler.keeper.folder.is_writable()
+        for slot, psi, mask in wanted.values():
+            self(slot, psi, mask | is_whole)
 
     def cells_along(self, waypoints: IntArray, psi: IntArray, sizes: dict[str, int]) -> Cells:
         """The cells that a flight visits, slot by slot. If nothing may be solved, the beams stay unread."""

@@ -9,8 +9,7 @@ import numpy as np
 import xarray as xr
 
 from aisac.physics.energy import propulsion_power
-from aisac.planning import check_planner, plan_route
-from aisac.planning.policies import longest_gap, schedule
+from aisac.planning import check_planner, foreseen_cells, plan_route
 from aisac.results import counting, labelled, provenance
 from aisac.scenario import Scenario
 from aisac.scenario.values import policy_label
@@ -25,11 +24,7 @@ SUMMARY = ("average_throughput", "outage_slots", "sensing_slots", "energy_j")
 
 def fly(closelist: Closelist, planner: str) -> xr.Dataset:
     scenario, solver = closelist.scenario, closelist.solver
-    if planner == "optimal":
-        either = product(range(scenario.slots), (0, 1))
-        closelist.complete_if_cheap(
-            either if longest_gap(scenario) else enumerate(schedule(scenario).tolist())
-        )
+    closelist.prefetch(foreseen_cells(scenario, planner), completes=planner == "optimal")
     route = plan_route(scenario, planner, closelist)
     sizes = {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
     cells = closelist.cells_along(route.waypoints, route.psi, sizes)

@@ -40,6 +40,7 @@ class Solving:
     async def _run(self, prepare: Callable[[], Job]) -> None:
         self._is_busy, before = True, self.store.solved
         try:
+            await asyncio.sleep(_POLL_SECONDS)  # a value typed just before the click arrives after it
             work, needed, finish = prepare()
             running = asyncio.ensure_future(asyncio.to_thread(work))
             while not running.done():
