@@ -23,6 +23,11 @@ def counting(sizes: Mapping[str, int]) -> dict[str, xr.Variable]:
     return labelled({dim: (dim, np.arange(size)) for dim, size in sizes.items()})
 
 
+def cell_sizes(scenario: Scenario) -> dict[str, int]:
+    """Of the dimensions within a cell. Targets count even in a slot that does not sense."""
+    return {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
+
+
 def provenance(scenario: Scenario, revisions: Mapping[str, int]) -> dict[str, Any]:
     """Attributes that NetCDF and Zarr can both hold."""
     return {

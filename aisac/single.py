@@ -10,7 +10,7 @@ from aisac.arrays import ComplexArray, FloatArray
 from aisac.errors import AisacError, SolverError
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
-from aisac.results import counting, labelled, provenance
+from aisac.results import cell_sizes, counting, labelled, provenance
 from aisac.scenario import Scenario, values
 from aisac.scenario.settings import check_scenario
 from aisac.solvers.cells import describe_beams, describe_designs
@@ -94,7 +94,7 @@ def _beams(beams: Mapping[Any, Any], name: str, scene: Scene) -> ComplexArray:
 
 
 def _dataset(scenario: Scenario, scene: Scene, point: FloatArray, slot: int, cells: Cells) -> xr.Dataset:
-    sizes = {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
+    sizes = cell_sizes(scenario)
     variables = {
         name: (variable.dims, padded(name, cells[name], 1, sizes)[0])
         for name, variable in VARIABLES.items()

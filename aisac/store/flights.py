@@ -10,7 +10,7 @@ import xarray as xr
 
 from aisac.physics.energy import propulsion_power
 from aisac.planning import check_planner, foreseen_cells, plan_route
-from aisac.results import counting, labelled, provenance
+from aisac.results import cell_sizes, counting, labelled, provenance
 from aisac.scenario import Scenario
 from aisac.scenario.values import policy_label
 from aisac.solvers.registry import REVISIONS
@@ -26,7 +26,7 @@ def fly(closelist: Closelist, planner: str) -> xr.Dataset:
     scenario, solver = closelist.scenario, closelist.solver
     closelist.prefetch(foreseen_cells(scenario, planner), completes=planner == "optimal")
     route = plan_route(scenario, planner, closelist)
-    sizes = {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
+    sizes = cell_sizes(scenario)
     cells = closelist.cells_along(route.waypoints, route.psi, sizes)
     points = scenario.grid.points(route.waypoints)
     speed = np.append(np.hypot(*np.diff(points, axis=0).T), 0.0) / scenario.slot_s

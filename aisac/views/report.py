@@ -45,29 +45,24 @@ def _page(
     policies: list[str],
     find_flight: Callable[[Choice, str, str], xr.Dataset | str],
 ) -> str:
-    choices = [
-        dict(zip(browser.options, labels, strict=True)) for labels in product(*browser.options.values())
-    ]
-    slots = _slots(browser, len(choices))
+    others = {dim: labels for dim, labels in browser.options.items() if dim != "psi"}
+    slots = _slots(browser, prod(map(len, browser.options.values())))
     cells = browser.cells[["status", "throughput", "throughput_dl", "throughput_ul", *FLOORS]]
-    parts, scenes = _Parts(), []
-    for choice in choices:
-        scenario = browser.scenario(choice)
-        both = cells.sel(
-            {dim: label for dim, label in choice.items() if dim != "psi"} | {"slot": slots}
-        ).compute()
-        sheets = [both.sel(slot=slot) for slot in slots]
-        maps = [
-            [parts.add_field(sheet, choice["psi"], name) for name in browser.quantities] for sheet in sheets
-        ]
+    parts = _Parts()
+    scenes: dict[int, list[dict[str, Any]]] = {psi: [] for psi in browser.options["psi"]}
+    for labels in product(*others.values()):
+        choice = dict(zip(others, labels, strict=True))
+        scenario, read = browser.scenario(choice), cells.sel(choice | {"slot": slots}).compute()
         flights = [
             [parts.add(_flight(planner, find_flight(choice, planner, policy))) for planner in planners]
             for policy in policies
         ]
         sites = [parts.add([layer.columns for layer in layers.site(scenario, slot)]) for slot in slots]
-        scenes.append(
-            {"size": [scenario.width_m, scenario.height_m], "maps": maps, "sites": sites, "flights": flights}
-        )
+        shared = {"size": [scenario.width_m, scenario.height_m], "sites": sites, "flights": flights}
+        sheets = [read.sel(slot=slot) for slot in slots]
+        for psi, listed in scenes.items():
+            maps = [[parts.add_field(sheet, psi, name) for name in browser.quantities] for sheet in sheets]
+            listed.append(shared | {"maps": maps})
     first = browser.first_choice()
     content = {
         "quantities": [QUANTITIES[name] for name in browser.quantities],
@@ -83,7 +78,7 @@ def _page(
         "policies": policies,
         "slot_count": browser.slots,
         "slots": slots,
-        "scenes": scenes,
+        "scenes": [scene for listed in scenes.values() for scene in listed],  # psi varies slowest
         "parts": parts.parts,
     }
     return render(browser.scenario(first), content)

@@ -115,7 +115,6 @@ CLIMB = _record(
     is_bent=(_ROWS,),
     is_free=(_ROWS,),
     free=(_ROWS,),
-    residual=(_ROWS,),
     dual_step=(_ROWS,),
     dual_system=(_ROWS, _ROWS),
 )

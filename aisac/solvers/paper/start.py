@@ -69,9 +69,9 @@ def _rescued(links: Links) -> list[Design]:
         prices = np.maximum(links.echo_gain, 1) ** np.abs(exponents).clip(max=1) - 1
         for directions, powers in islice(_downlinks(links, prices), 1, 2):
             design = _with_least_sensing(links, directions, powers)
-            if links.worth(design, Floors(True, True)) > -np.inf:
-                found.append(design)
             got = links.figures(design)
+            if got.feasible[0]:
+                found.append(design)
             reached = np.hstack([got.sinr_dl, got.sinr_ul, got.sinr_sensing]) / floors
             return float(-np.log(reached.clip(1e-30, 1)).sum())
         return 1e4 * (1 + np.abs(exponents).sum())
