@@ -7,23 +7,23 @@ from aisac.errors import AisacError, AisacWarning, OutageError
 from aisac.version import __version__
 
 if TYPE_CHECKING:
+    from aisac.exports import export
+    from aisac.one_cell import evaluate, solve
     from aisac.results import scenario_of, to_grid
     from aisac.scenario import Scenario, load_scenario
-    from aisac.single import evaluate, solve
     from aisac.store import Store
-    from aisac.store.export import export
     from aisac.views.explorer import explore
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
     "Scenario": "scenario",
     "Store": "store",
-    "evaluate": "single",
+    "evaluate": "one_cell",
     "explore": "views.explorer",
-    "export": "store.export",
+    "export": "exports",
     "load_scenario": "scenario",
     "scenario_of": "results",
-    "solve": "single",
+    "solve": "one_cell",
     "to_grid": "results",
 }
 

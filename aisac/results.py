@@ -31,7 +31,7 @@ def cell_sizes(scenario: Scenario) -> dict[str, int]:
 def provenance(scenario: Scenario, revisions: Mapping[str, int]) -> dict[str, Any]:
     """Attributes that NetCDF and Zarr can both hold."""
     return {
-        "scenario": json.dumps(scenario.settings()),
+        "scenario": json.dumps(scenario.recorded()),
         "solver_revisions": json.dumps(dict(revisions)),
         "aisac_version": __version__,
     }

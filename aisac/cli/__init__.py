@@ -7,7 +7,8 @@ import os
 import sys
 import warnings
 
-from aisac.cli.commands import app
+from aisac.cli import commands  # noqa: F401, which registers them
+from aisac.cli.app import app
 from aisac.cli.terminal import NoticeHandler, notify
 from aisac.errors import AisacError
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from aisac.arrays import FloatArray
 from aisac.scenario import Scenario
-from aisac.scenario.values import Point
+from aisac.scenario.kinds import Point
 
 LIGHT_MPS = 299_792_458.0
 

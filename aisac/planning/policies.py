@@ -8,7 +8,7 @@ import numpy as np
 from aisac.arrays import IntArray
 from aisac.scenario import Scenario
 from aisac.scenario.tracks import speed_at
-from aisac.scenario.values import rounded
+from aisac.values import rounded
 
 # ζ at a slot: one vector for each thing observed.
 Observation = Sequence[Sequence[float]]

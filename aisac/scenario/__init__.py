@@ -1,4 +1,4 @@
-"""What the user describes: settings, grid, position files and presets."""
+"""What the user describes: settings, grid, airspace, geography and presets."""
 
 from aisac.scenario.grid import Grid
 from aisac.scenario.loading import load_scenario

@@ -9,7 +9,7 @@ from aisac import limits
 from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.errors import SettingError
 from aisac.scenario.grid import Grid
-from aisac.scenario.values import Zone
+from aisac.scenario.kinds import Zone
 
 UNREACHABLE = 1 << 29
 _MOST_MOVES = 30_000  # the planner remembers a move in 16 bits

@@ -1,16 +1,13 @@
 """Laying changes over settings, before either is validated."""
 
-import random
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from aisac import values
 from aisac.errors import SettingError
-from aisac.scenario import keys, values
+from aisac.scenario import keys
 from aisac.scenario.site import place
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 
 def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -26,13 +23,7 @@ def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folde
             raise SettingError(key, f"is given twice, as {spellings[key]} and as {spelling}.")
         group, _, part = key.partition(".")
         merged[group] = _changed_group(merged.get(group), part, value) if part else value
-    seed = merged.pop(keys.USER_SEED, None)
-    placed = place(merged, folder)
-    if seed is not None:
-        from aisac.scenario.settings import Scenario
-
-        placed["users"] = uniform_users(Scenario.from_settings(placed), check_seed(seed))
-    return placed
+    return place(merged, folder)
 
 
 def _changed_group(group: Any, part: str, value: Any) -> dict[str, Any]:
@@ -48,11 +39,3 @@ def check_seed(seed: Any) -> int:
     if values.checked(keys.USER_SEED, seed, values.whole) < 0:
         raise SettingError(keys.USER_SEED, f"= {values.shown(seed)} must be at least 0.")
     return values.whole(seed)
-
-
-def uniform_users(scenario: "Scenario", seed: int) -> tuple[values.Point, ...]:
-    """As many users as the scenario has, drawn by the one generator that Python promises never to change."""
-    draw = random.Random(seed).random
-    return tuple(
-        values.point((draw() * scenario.width_m, draw() * scenario.height_m)) for _ in scenario.users
-    )

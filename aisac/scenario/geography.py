@@ -6,8 +6,8 @@ from pyproj.exceptions import ProjError
 
 from aisac.arrays import FloatArray
 from aisac.errors import AisacError
-from aisac.scenario.sightings import WGS84, Sightings
-from aisac.scenario.values import Point
+from aisac.readers.records import WGS84, Records
+from aisac.scenario.kinds import Point
 
 _EARTH = Geod(ellps="WGS84")
 
@@ -28,7 +28,7 @@ def to_lat_lon(origin: Point, points: FloatArray) -> FloatArray:
     return np.column_stack([lat, lon])
 
 
-def lat_lon_of(found: Sightings) -> FloatArray:
+def lat_lon_of(found: Records) -> FloatArray:
     """A file's places in WGS 84, shape (places, 2)."""
     east, north = [row.east for row in found.rows], [row.north for row in found.rows]
     if found.crs != WGS84:

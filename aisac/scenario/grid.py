@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aisac.arrays import FloatArray, IntArray
-from aisac.scenario.values import Point
+from aisac.scenario.kinds import Point
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Setting names: the table each lives in, and what to say about one that is unknown."""
 
+import re
+
 from aisac.errors import SettingError, nearest
 
 TABLES = {
@@ -33,6 +35,16 @@ TABLES = {
 GROUPS = ("users", "targets")
 GROUP_KEYS = ("positions", "file", "crs", "clusters")
 USER_SEED = "user_seed"
+# Results always record these, and the names of flights follow from them. The list never grows.
+OF_FORMAT_1 = frozenset(
+    re.findall(
+        r"\w+",
+        """name width_m height_m columns rows origin altitude_m start end slots slot_s max_speed_mps no_fly
+        energy_price antennas layout beta0_db uav_power_dbm user_power_dbm noise_dbm dl_floor_db ul_floor_db
+        dl_share carrier_ghz policy sensing_floor_db rcs processing_gain_db echo_overlap echo_model observe
+        min_interval max_interval change_threshold effort users targets""",
+    )
+)
 
 _TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
 _ALIASES = {"q": "antennas"}

@@ -8,10 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from aisac.errors import AisacError, SettingError, nearest
+from aisac.readers.text import read_text
 from aisac.scenario import keys
-from aisac.scenario.changes import apply_changes
 from aisac.scenario.settings import Scenario
-from aisac.scenario.text import read_text
 
 PRESETS = {path.stem: path for path in (Path(__file__).parent / "presets").glob("*.toml")}
 
@@ -21,7 +20,7 @@ def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -
     path = _locate(source)
     try:
         settings = {"name": path.stem, **_flatten(tomllib.loads(read_text(path)))}
-        scenario = Scenario.from_settings(apply_changes(settings, changes, path.parent))
+        scenario = Scenario.from_changes(settings, changes, path.parent)
         scenario.check_flight()
     except tomllib.TOMLDecodeError as error:
         is_escape = "\\" in str(error) or "hex" in str(error)

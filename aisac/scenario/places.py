@@ -9,12 +9,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from aisac import values
 from aisac.arrays import FloatArray
 from aisac.errors import AisacError, SettingError
-from aisac.scenario import csv_file, geojson_file, values
-from aisac.scenario.sightings import LOCAL, Sighting, Sightings
-from aisac.scenario.text import read_text
-from aisac.scenario.values import Point
+from aisac.readers import csv_file, geojson_file
+from aisac.readers.records import LOCAL, Record, Records
+from aisac.readers.text import read_text
+from aisac.scenario import kinds
+from aisac.scenario.kinds import Point
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Places:
     mistake: Callable[[int, str], AisacError]  # blames one of them
 
     @classmethod
-    def of(cls, found: Sightings) -> Self:
+    def of(cls, found: Records) -> Self:
         def blame(index: int, cause: str) -> AisacError:
             return found.mistake(found.rows[index], cause)
 
@@ -44,7 +46,7 @@ class Places:
             return SettingError(key, f"= {values.shown(value)} {cause}.")
 
         try:
-            return cls(np.array([values.lat_lon(value)]), True, blame)
+            return cls(np.array([kinds.lat_lon(value)]), True, blame)
         except ValueError as error:
             raise blame(0, str(error)) from None
 
@@ -70,13 +72,13 @@ def locate(key: str, table: Mapping[str, Any], folder: Path) -> tuple[Path, str,
     return path, read_text(path), None if crs is None else str(crs)
 
 
-def read_sightings(key: str, table: Mapping[str, Any], folder: Path) -> Sightings:
+def read_records(key: str, table: Mapping[str, Any], folder: Path) -> Records:
     path, text, crs = locate(key, table, folder)
     is_json = text.lstrip().startswith("{") or path.suffix.lower() in (".geojson", ".json")
     return (geojson_file.read_points if is_json else csv_file.read_csv)(path, text, crs)
 
 
-def first_timestamp(files: list[Sightings]) -> datetime | None:
+def first_timestamp(files: list[Records]) -> datetime | None:
     """The flight begins at the earliest timestamp of any track."""
     stamps = [
         (found, row, row.time) for found in files for row in found.rows if isinstance(row.time, datetime)
@@ -89,9 +91,9 @@ def first_timestamp(files: list[Sightings]) -> datetime | None:
     return min((time for _, _, time in stamps), default=None)
 
 
-def members(found: Sightings, points: FloatArray, began: datetime | None) -> list[Any]:
+def members(found: Records, points: FloatArray, began: datetime | None) -> list[Any]:
     """A point for each row without a time, and a track for each id with times, in order of appearance."""
-    by_id: dict[Any, list[tuple[Sighting, list[float]]]] = {}
+    by_id: dict[Any, list[tuple[Record, list[float]]]] = {}
     kinds, spellings = set(), dict[str, str]()
     for number, (row, point) in enumerate(zip(found.rows, points.tolist(), strict=True)):
         if row.time is not None:
@@ -116,7 +118,7 @@ def _bare(name: str) -> str:
 
 
 def _track(
-    found: Sightings, rows: list[tuple[Sighting, list[float]]], began: datetime | None
+    found: Records, rows: list[tuple[Record, list[float]]], began: datetime | None
 ) -> list[list[float]]:
     fixes: dict[float, list[float]] = {}
     for row, point in rows:

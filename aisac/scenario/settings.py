@@ -1,27 +1,29 @@
 """The scenario: every setting, validated and immutable."""
 
+import random
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
 
-from aisac import limits
+from aisac import limits, values
 from aisac.errors import AisacError, SettingError
-from aisac.scenario import keys, values
+from aisac.scenario import keys, kinds
 from aisac.scenario.airspace import UNREACHABLE, Airspace, airspace
-from aisac.scenario.changes import apply_changes
+from aisac.scenario.changes import apply_changes, check_seed
 from aisac.scenario.grid import Grid
+from aisac.scenario.kinds import Point, Policy, Track, Zone
 from aisac.scenario.tracks import is_track, position_at
-from aisac.scenario.values import Point, Policy, Track, Zone, shown
+from aisac.values import shown
 
 Number = Annotated[float, BeforeValidator(values.number)]
 Whole = Annotated[int, BeforeValidator(values.whole)]
 Length = Annotated[Number, Field(gt=0, le=1e7)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Decibels = Annotated[Number, Field(ge=-250, le=250)]
-Position = Annotated[Point, PlainValidator(values.point)]
-Positions = Annotated[tuple[Point | Track, ...], PlainValidator(values.positions)]
+Position = Annotated[Point, PlainValidator(kinds.point)]
+Positions = Annotated[tuple[Point | Track, ...], PlainValidator(kinds.positions)]
 
 _BOUNDS = {
     "greater_than": "must be greater than {gt:g}",
@@ -49,7 +51,7 @@ class Scenario(BaseModel):
     height_m: Length = 1000.0
     columns: Annotated[Whole, Field(ge=1, le=limits.WAYPOINTS)] = 20
     rows: Annotated[Whole, Field(ge=1, le=limits.WAYPOINTS)] = 20
-    origin: Annotated[Point, PlainValidator(values.lat_lon)] | None = None
+    origin: Annotated[Point, PlainValidator(kinds.lat_lon)] | None = None
 
     altitude_m: Annotated[Length, Field(ge=0.001)] = 200.0
     start: Position = (25.0, 525.0)
@@ -57,7 +59,7 @@ class Scenario(BaseModel):
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 20
     slot_s: Annotated[Number, Field(ge=1e-6, le=1e6)] = 1.0
     max_speed_mps: Length | None = None
-    no_fly: Annotated[tuple[Zone, ...], PlainValidator(values.zones)] = ()
+    no_fly: Annotated[tuple[Zone, ...], PlainValidator(kinds.zones)] = ()
     energy_price: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
 
     antennas: Annotated[Whole, Field(ge=1, le=limits.ANTENNAS)] = 12
@@ -72,13 +74,13 @@ class Scenario(BaseModel):
     dl_share: Share = 0.5
     carrier_ghz: Annotated[Number, Field(ge=0.001, le=10_000)] = 2.4
 
-    policy: Annotated[Policy, PlainValidator(values.policy)] = "adaptive"
+    policy: Annotated[Policy, PlainValidator(kinds.policy)] = "adaptive"
     sensing_floor_db: Decibels = 3.0
     rcs: Annotated[Number, Field(ge=1e-30, le=1e9)] = 1.0
     processing_gain_db: Decibels = 10.0
     echo_overlap: Share = 0.5
     echo_model: Literal["paper", "radar"] = "paper"
-    observe: Annotated[str | tuple[float, ...], PlainValidator(values.observed)] = "speed"
+    observe: Annotated[str | tuple[float, ...], PlainValidator(kinds.observed)] = "speed"
     min_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 1
     max_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 8
     change_threshold: Annotated[Number, Field(ge=0)] = 0.1
@@ -96,7 +98,21 @@ class Scenario(BaseModel):
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
         """Like `replace`, for work on cells alone: the flight need not be possible."""
-        return self.from_settings(apply_changes(self.settings(), changes, Path()))
+        return self.from_changes(self.settings(), changes, Path())
+
+    def with_drawn_users(self, seed: int) -> Self:
+        """As many users, drawn uniformly by the one generator that Python promises never to change."""
+        draw = random.Random(seed).random
+        users = tuple(kinds.point((draw() * self.width_m, draw() * self.height_m)) for _ in self.users)
+        return self.model_copy(update={"users": users})
+
+    @classmethod
+    def from_changes(cls, settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Self:
+        """From settings as users write them, which may name files relative to ``folder``."""
+        placed = apply_changes(settings, changes, folder)
+        seed = placed.pop(keys.USER_SEED, None)
+        scenario = cls.from_settings(placed)
+        return scenario if seed is None else scenario.with_drawn_users(check_seed(seed))
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -111,6 +127,11 @@ class Scenario(BaseModel):
     def settings(self) -> dict[str, Any]:
         """Every setting by name, fit for JSON."""
         return dict(self)
+
+    def recorded(self) -> dict[str, Any]:
+        """`settings` as results record them. Any newer than format 1 is left out at its default."""
+        fields = type(self).model_fields
+        return {key: value for key, value in self if key in keys.OF_FORMAT_1 or value != fields[key].default}
 
     @property
     def Q(self) -> int:

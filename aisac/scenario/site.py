@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from aisac import limits
+from aisac import limits, values
 from aisac.errors import SettingError
-from aisac.scenario import geojson_file, keys, values
-from aisac.scenario.places import Places, first_timestamp, locate, members, read_sightings
+from aisac.readers import geojson_file
+from aisac.scenario import keys, kinds
+from aisac.scenario.places import Places, first_timestamp, locate, members, read_records
 
 _MARGIN_SHARE = 0.1
 _LEAST_MARGIN_M = 50.0
@@ -20,7 +21,7 @@ def place(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Settings in which every position is in metres from the area's south-west corner."""
     placed = dict(settings)
     tables = {group: _table(group, placed[group]) for group in keys.GROUPS if group in placed}
-    files = {group: read_sightings(group, t, folder) for group, t in tables.items() if "file" in t}
+    files = {group: read_records(group, t, folder) for group, t in tables.items() if "file" in t}
     # First every latitude and file becomes a Places, because together they decide where the area is.
     for group, table in tables.items():
         placed[group] = (
@@ -35,7 +36,7 @@ def place(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         placed = _area_around(placed) | placed | {"origin": None}
         placed["origin"] = _corner(placed)
     origin = (
-        None if placed.get("origin") is None else values.checked("origin", placed["origin"], values.lat_lon)
+        None if placed.get("origin") is None else values.checked("origin", placed["origin"], kinds.lat_lon)
     )
 
     began = first_timestamp(list(files.values()))
@@ -111,7 +112,7 @@ def _places_in(value: Any) -> Iterator[Places]:
         yield from _places_in(member)
 
 
-def _resolved(value: Any, origin: values.Point | None, settings: Mapping[str, Any]) -> Any:
+def _resolved(value: Any, origin: kinds.Point | None, settings: Mapping[str, Any]) -> Any:
     if isinstance(value, _Ring):
         return value.corners.in_metres(origin).tolist()
     if isinstance(value, Places):
@@ -119,7 +120,7 @@ def _resolved(value: Any, origin: values.Point | None, settings: Mapping[str, An
     return [_resolved(member, origin, settings) for member in value] if isinstance(value, list) else value
 
 
-def _in_metres(places: Places, origin: values.Point | None, settings: Mapping[str, Any]) -> np.ndarray:
+def _in_metres(places: Places, origin: kinds.Point | None, settings: Mapping[str, Any]) -> np.ndarray:
     points = places.in_metres(origin)
     size = [values.checked(key, settings.get(key, 0), values.number) for key in ("width_m", "height_m")]
     distance = np.hypot(*(points - points.clip(0, np.maximum(size, 0))).T)
@@ -135,7 +136,7 @@ def _in_metres(places: Places, origin: values.Point | None, settings: Mapping[st
     return points
 
 
-def _extent(settings: Mapping[str, Any]) -> tuple[values.Point, np.ndarray, np.ndarray]:
+def _extent(settings: Mapping[str, Any]) -> tuple[kinds.Point, np.ndarray, np.ndarray]:
     """A place amid the geographic ones, and their least and greatest metres from it."""
     found = [
         p for key in (*keys.GROUPS, "start", "end") for p in _places_in(settings.get(key)) if p.is_geographic
@@ -157,7 +158,7 @@ def _area_around(settings: Mapping[str, Any]) -> dict[str, Any]:
     return fitted | {"start": (0.0, height / 2), "end": (width, height / 2)}
 
 
-def _corner(settings: Mapping[str, Any]) -> values.Point:
+def _corner(settings: Mapping[str, Any]) -> kinds.Point:
     """The south-west corner that puts the places in the middle of the area."""
     from aisac.scenario.geography import to_lat_lon
 
@@ -173,7 +174,7 @@ def _clustered(group: str, crowd: Any, count: Any) -> Any:
     key, limit = f"{group}.clusters", limits.USERS if group == "users" else limits.TARGETS
     if not 1 <= values.checked(key, count, values.whole) <= limit:
         raise SettingError(key, f"= {values.shown(count)} must be from 1 to {limit}.")
-    points = values.checked(group, crowd, values.positions)
+    points = values.checked(group, crowd, kinds.positions)
     if any(values.nesting(member) > 1 for member in points):
         raise SettingError(key, "cannot reduce tracks: leave it out, or remove the times.")
     return hot_spots(np.array(points).reshape(-1, 2), values.whole(count))

@@ -4,7 +4,8 @@ from bisect import bisect_right
 from math import dist
 from typing import TypeGuard, cast
 
-from aisac.scenario.values import Point, Track, rounded
+from aisac.scenario.kinds import Point, Track
+from aisac.values import rounded
 
 
 def is_track(member: Point | Track) -> TypeGuard[Track]:

@@ -1,4 +1,4 @@
-"""Results on disk: keys, Zarr landscapes, lazy Dask sweeps, saved flights and export."""
+"""Results on disk. `Store` is the face of three parts: disk, solving and sweeps."""
 
 from aisac.store.store import Store
 

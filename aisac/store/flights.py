@@ -12,11 +12,11 @@ from aisac.physics.energy import propulsion_power
 from aisac.planning import check_planner, foreseen_cells, plan_route
 from aisac.results import cell_sizes, counting, labelled, provenance
 from aisac.scenario import Scenario
-from aisac.scenario.values import policy_label
+from aisac.scenario.kinds import policy_label
 from aisac.solvers.registry import REVISIONS
-from aisac.store.axes import labels, parse_axes, variant
-from aisac.store.closelist import Closelist
-from aisac.store.keys import digest
+from aisac.store.disk.keys import digest
+from aisac.store.solving.closelist import Closelist
+from aisac.store.sweeps.axes import labels, parse_axes, variant
 from aisac.variables import VARIABLES
 
 SUMMARY = ("average_throughput", "outage_slots", "sensing_slots", "energy_j")
@@ -39,7 +39,7 @@ def fly(closelist: Closelist, planner: str) -> xr.Dataset:
     variables = labelled({name: ("slot", values) for name, values in along.items()})
     variables |= labelled({name: (("slot", *VARIABLES[name].dims), cells[name]) for name in cells})
     policy = policy_label(scenario.policy)
-    identity = digest([scenario.settings(), planner, solver, REVISIONS[solver]])
+    identity = digest([scenario.recorded(), planner, solver, REVISIONS[solver]])
     attributes = {
         "name": f"{scenario.name}-{planner}-{identity[:8]}",
         "scenario_name": scenario.name,

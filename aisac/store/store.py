@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -14,17 +13,17 @@ from aisac.planning import check_planner
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
 from aisac.solvers.registry import Solver
-from aisac.store import flights, survey
-from aisac.store.catalogue import Catalogue
-from aisac.store.closelist import Closelist
-from aisac.store.filling import Filler, Progress, Tally
-from aisac.store.folder import Folder
-from aisac.store.keeper import Keeper
-from aisac.store.reader import Reader
-from aisac.store.recipe import Recipe
+from aisac.store import flights
+from aisac.store.solving.cell_cache import CellCache
+from aisac.store.solving.closelist import Closelist
+from aisac.store.solving.filling import Filler, Progress, Tally
+from aisac.store.sweeps.block_tasks import BlockTasks
+from aisac.store.sweeps.recipe import Recipe
+from aisac.store.sweeps.saved import SavedSweeps
+from aisac.store.upkeep import Upkeep
 
 
-class Store:
+class Store(Upkeep):
     """A Zarr folder of solved cells, with the sweeps and flights made of them.
 
     The folder is created when something is first saved. Solving runs on Dask's configured scheduler or
@@ -37,33 +36,21 @@ class Store:
     """
 
     def __init__(self, path: str | os.PathLike[str], *, progress: Progress | None = None) -> None:
-        self._folder = Folder(path)
-        self._folder.exists()
-        self._keeper = Keeper(self._folder)
-        self._catalogue = Catalogue(self._folder)
+        super().__init__(path)
+        self._cache = CellCache(self._folder)
+        self._sweeps = SavedSweeps(self._catalogue)
         self._progress = progress
         self._reused = 0
-
-    def __repr__(self) -> str:
-        return f"Store({str(self.path)!r})"
-
-    @property
-    def path(self) -> Path:
-        return self._folder.path
 
     @property
     def solved(self) -> int:
         """Cells solved through this object so far."""
-        return self._keeper.solved
+        return self._cache.solved
 
     @property
     def reused(self) -> int:
         """Cells that `fill` and `plan` needed through this object so far, and found stored."""
         return self._reused
-
-    @property
-    def writable(self) -> bool:
-        return self._folder.is_writable()
 
     def sweep(
         self,
@@ -80,14 +67,14 @@ class Store:
         """
         recipe = Recipe.build(scenario, name, solver, axes)
         with suppress(ReadOnlyError):  # its stored cells can still be read
-            self._catalogue.save_recipe(recipe)
+            self._sweeps.save(recipe)
         return self._dataset(recipe, solves=True)
 
     def open(self, name: str | xr.Dataset | None = None) -> xr.Dataset:
         """A saved sweep, by default the latest, or the sweep under a flight. It is lazy and never solves."""
         if isinstance(name, xr.Dataset):
             return self._dataset(Recipe.under(name), solves=False)
-        return self._dataset(self._catalogue.recipe(name), solves=False)
+        return self._dataset(self._sweeps.recipe(name), solves=False)
 
     def fill(self, sweep: xr.Dataset | str | None = None, /) -> Tally:
         """Solve now whatever is missing, failed or damaged in a sweep, given by name or as a Dataset.
@@ -99,16 +86,16 @@ class Store:
             recipe = Recipe.of(sweep)
             specs = recipe.specs({dim: sweep[dim].values for dim in recipe.dims if dim in sweep.coords})
         else:
-            specs = self._catalogue.recipe(sweep).specs()
-        with Filler(self._keeper, self._progress) as filler:
+            specs = self._sweeps.recipe(sweep).specs()
+        with Filler(self._cache, self._progress) as filler:
             filler.fill(specs)
         self._reused += filler.tally.reused
         return filler.tally
 
     def extend(self, name: str | None = None, /, **axes: Any) -> xr.Dataset:
         """Add values to the axes of a saved sweep, or new axes, and return it as `sweep` does."""
-        recipe = self._catalogue.recipe(name).extended(axes)
-        self._catalogue.save_recipe(recipe)
+        recipe = self._sweeps.recipe(name).extended(axes)
+        self._sweeps.save(recipe)
         return self._dataset(recipe, solves=True)
 
     def plan(
@@ -139,7 +126,7 @@ class Store:
         recipe = Recipe.build(scenario, None, Solver.named(solver).name, {})
         saves = solve and self.writable
         if saves:
-            self._catalogue.save_recipe(recipe, keep_wider=True)
+            self._sweeps.save(recipe, keep_wider=True)
         flight = self._fly(scenario, planner, solver, solve)
         if strict and flight.attrs["outage_slots"]:
             slots = flight.slot.values[~flight.feasible.values].tolist()
@@ -178,40 +165,15 @@ class Store:
         """A saved flight: by its name, or the latest of the scenario so named, or the latest of all."""
         return self._catalogue.flight(name)
 
-    def sweeps(self) -> list[str]:
-        """The names of the saved sweeps, latest last."""
-        return [saved["name"] for saved in self._catalogue.listing("sweeps")]
-
-    def flights(self) -> list[str]:
-        """The names of the saved flights, latest last."""
-        return [saved["name"] for saved in self._catalogue.listing("flights")]
-
-    def status(self, *, verify: bool = False) -> dict[str, Any]:
-        """What the store holds and lacks, and why cells failed. ``verify`` checks every file."""
-        self._check_exists()
-        return survey.survey(self._folder, verify=verify)
-
-    def merge(self, other: "Store | str | os.PathLike[str]") -> int:
-        """Copy in the cells, sweeps and flights of another store. Returns the number of cells added."""
-        source = other if isinstance(other, Store) else Store(other)
-        source._check_exists()
-        self._folder.create()
-        added, damage = survey.merge(source._folder, self._folder)
-        for fault in damage:
-            warnings.warn(f"{fault.path} {fault.cause}, and was not copied.", AisacWarning, stacklevel=2)
-        return added
-
-    def _check_exists(self) -> None:
-        if not self._folder.exists() and not self.path.is_dir():
-            raise AisacError(f"{self.path}: there is no store here.")
-
     def _dataset(self, recipe: Recipe, *, solves: bool) -> xr.Dataset:
-        from aisac.store.lazy import lazy_dataset  # planning does without dask.array, which is slow to load
+        from aisac.store.sweeps.lazy import (
+            lazy_dataset,  # planning does without dask.array, which is slow to load
+        )
 
-        return lazy_dataset(Reader(self._keeper, recipe, solves=solves))
+        return lazy_dataset(BlockTasks(self._cache, recipe, solves=solves))
 
     def _fly(self, scenario: Scenario, planner: str, solver: str, solve: bool = True) -> xr.Dataset:
-        with Filler(self._keeper, self._progress) as filler:
+        with Filler(self._cache, self._progress) as filler:
             flight = flights.fly(Closelist(filler, scenario, solver, solves=solve), planner)
         self._reused += filler.tally.reused
         if filler.tally.failed:

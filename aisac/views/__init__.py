@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aisac.views.beams import beam_pattern, link_sinr, power_split
-    from aisac.views.charts import curve, timeline
-    from aisac.views.diagnosis import diagnose
-    from aisac.views.maps import landscape, trajectories
+    from aisac.views.plots.beams import beam_pattern, link_sinr, power_split
+    from aisac.views.plots.charts import curve, timeline
+    from aisac.views.plots.diagnosis import diagnose
+    from aisac.views.plots.maps import landscape, trajectories
 
 # Imported on first use: the report of a run does without HoloViews, which takes seconds to load.
 _HOMES = {
@@ -36,7 +36,7 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'aisac.views' has no attribute {name!r}")
-    return getattr(import_module(f"aisac.views.{_HOMES[name]}"), name)
+    return getattr(import_module(f"aisac.views.plots.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -9,10 +9,10 @@ import xarray as xr
 from aisac.errors import AisacError, MissingCellsError
 from aisac.results import scenario_of
 from aisac.scenario import Scenario
-from aisac.scenario.values import policy_label
+from aisac.scenario.kinds import policy_label
 from aisac.store import Store
-from aisac.store.recipe import Recipe
-from aisac.views.fields import QUANTITIES, Field, field
+from aisac.store.sweeps.recipe import Recipe
+from aisac.views.plots.quantities import QUANTITIES, Field, field
 
 # A label for each of a sweep's dimensions but waypoint and slot.
 Choice = Mapping[str, Any]

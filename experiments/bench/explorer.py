@@ -6,8 +6,8 @@ from pathlib import Path
 from unittest import mock
 
 import aisac
-from aisac.store import zarr_files
-from aisac.views.explorer import Explorer
+from aisac.store.disk import zarr_files
+from aisac.views.explorer.page import Explorer
 from experiments.bench.measuring import PAPER, in_turns, row
 
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import aisac
-from aisac.store.batches import solve_batch
-from aisac.store.keys import Spec
+from aisac.store.disk.keys import Spec
+from aisac.store.solving.batches import solve_batch
 
 PAPER = aisac.load_scenario("paper")
 

@@ -1,0 +1,75 @@
+"""The application, and the arguments that its commands share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import aisac
+from aisac.cli.terminal import notify
+from aisac.errors import AisacError, StorageError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+DEFAULT_STORE = Path("data/results.zarr")
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
+StoreArgument = Annotated[Path, Argument(metavar="STORE", help="The store's folder.")]
+StoreOption = Annotated[Path, Option("--store", help="The store's folder, created if need be.")]
+SolverOption = Annotated[str, Option(help="fast, paper, equal_power or random.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Overwrite = Annotated[bool, Option("--overwrite", "--force", help="Replace the file if it exists.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"aisac {aisac.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def about(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Beams, sensing schedules and flights for UAV integrated sensing and communication."""
+
+
+def existing_store(path: Path) -> "aisac.Store":
+    if not path.exists():
+        raise AisacError(f"{path}: there is no store here.")
+    return aisac.Store(path)
+
+
+@contextmanager
+def solving_on(address: str | None) -> Iterator[None]:
+    if address is None:
+        import dask.threaded
+
+        # Left to itself, Dask would load all of distributed to look for a Client.
+        with dask.config.set(scheduler=dask.config.get("scheduler", None) or dask.threaded.get):
+            yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout="10s")
+    except ValueError as error:
+        raise AisacError(
+            f"--scheduler {address}: is no address like tcp://127.0.0.1:8786 ({error})."
+        ) from None
+    except OSError:
+        raise StorageError(f"--scheduler {address}: no Dask scheduler answers there.") from None
+    with client:
+        if not client.nthreads():
+            notify("The cluster has no workers yet: waiting for some.")
+        yield

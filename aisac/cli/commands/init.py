@@ -1,0 +1,25 @@
+"""``aisac init``."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from aisac.cli.app import (
+    Overwrite,
+    app,
+)
+from aisac.cli.terminal import printable
+
+
+@app.command()
+def init(
+    file: Annotated[Path, Argument(metavar="FILE", help="The file to write.")] = Path("scenario.toml"),
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a commented scenario to edit."""
+    from aisac.files import write_text
+    from aisac.scenario.loading import template
+
+    write_text(file, template(file.stem), overwrite=overwrite)
+    print(printable(f"Wrote {file}. Edit it, then: aisac run {file}"))

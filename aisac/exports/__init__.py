@@ -1,0 +1,5 @@
+"""Datasets in, files out."""
+
+from aisac.exports.formats import export
+
+__all__ = ["export"]

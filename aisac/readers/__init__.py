@@ -1,0 +1,1 @@
+"""Users' files in, plain records out. Nothing here knows a Scenario."""

@@ -1,0 +1,1 @@
+"""Solving the cells that a store lacks: batches, Dask and the planners' closelist."""

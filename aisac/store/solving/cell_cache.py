@@ -1,0 +1,113 @@
+"""A store as Dask's tasks see it: solving each missing cell once, and counting."""
+
+import os
+import threading
+import uuid
+import weakref
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from aisac.arrays import IntArray
+from aisac.errors import ReadOnlyError, StorageError
+from aisac.files import explained
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.keys import Spec
+from aisac.store.disk.landscape import Landscape
+from aisac.store.solving.batches import solve_batch
+from aisac.variables import Status, is_solved
+
+# A cache that is pickled to a task in this same process comes back as itself.
+_CACHES: "weakref.WeakValueDictionary[tuple[int, str], CellCache]" = weakref.WeakValueDictionary()
+_CACHES_LOCK = threading.Lock()
+
+
+class CellCache:
+    """Shared by all threads of a process. Its copies in other processes report to it through a file."""
+
+    def __init__(self, folder: Folder, token: str | None = None) -> None:
+        self.folder, self.token, self._is_copy = folder, token or uuid.uuid4().hex, token is not None
+        self._solved = 0
+        self._claimed: set[tuple[str, int]] = set()
+        self._changed = threading.Condition()
+        self._tally_file = folder.temporary_path(self.token)
+        _CACHES[os.getpid(), self.token] = self
+        if not self._is_copy:
+            weakref.finalize(self, _remove, self._tally_file)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _find_cache, (self.folder.path, self.token)
+
+    @property
+    def solved(self) -> int:
+        elsewhere = self._tally_file.read_text().split() if self._tally_file.exists() else ()
+        return self._solved + sum(map(int, elsewhere))
+
+    def count(self, cells: int) -> None:
+        if self._is_copy:
+            with explained(self.folder.path), self._tally_file.open("a") as file:
+                file.write(f"{cells}\n")
+        else:
+            with self._changed:
+                self._solved += cells
+
+    def landscape(self, spec: Spec) -> Landscape:
+        return Landscape(self.folder, spec)
+
+    def check_reachable(self) -> None:
+        if self._is_copy and not self.folder.exists():
+            raise StorageError(
+                f"{self.folder.path}: a Dask worker cannot see this store. A lazy compute needs the folder "
+                "shared at the same path on every worker; Store.fill and `aisac sweep --scheduler` do not."
+            )
+
+    def prepare(self, specs: Iterable[Spec]) -> None:
+        """Refuse before solving what could not be solved, or not be kept."""
+        for spec in specs:
+            spec.solver.check_able(spec.scene)
+        if not self.folder.is_writable():
+            raise ReadOnlyError(
+                f"{self.folder.path}: the store is read-only, so missing cells cannot be added: "
+                "copy it, or merge it into a store that you can write to."
+            )
+
+    def ensure(self, spec: Spec, waypoints: IntArray, *, after_damage: bool = False) -> None:
+        """Solve and commit those of these cells that are missing, or wait for the thread that does.
+
+        Failed cells are retried, unless this is to mend the damage that a read has found.
+        """
+        landscape = self.landscape(spec)
+        if not after_damage and is_solved(landscape.read((), waypoints)["status"]).all():
+            return
+        claim = {(spec.key, waypoint) for waypoint in waypoints.tolist()}
+        with self._changed:
+            self._changed.wait_for(lambda: self._claimed.isdisjoint(claim))
+            self._claimed |= claim
+        try:
+            status = landscape.verified_status(waypoints)
+            missing = waypoints[status == Status.MISSING if after_damage else ~is_solved(status)]
+            if len(missing):
+                self.prepare([spec])
+                for batch in np.array_split(missing, -(-len(missing) // spec.batch_length(1.0))):
+                    cells = solve_batch(spec, batch)
+                    landscape.commit(batch, cells)
+                    self.count(int(is_solved(cells["status"]).sum()))
+                if after_damage:
+                    landscape.mend_skeleton()
+        finally:
+            with self._changed:
+                self._claimed -= claim
+                self._changed.notify_all()
+
+
+def _find_cache(path: Path, token: str) -> CellCache:
+    with _CACHES_LOCK:
+        return _CACHES.get((os.getpid(), token)) or CellCache(Folder(path), token)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()

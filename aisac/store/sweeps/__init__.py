@@ -1,0 +1,1 @@
+"""Sweeps: their axes, their recipes and their lazy arrays."""

@@ -1,0 +1,117 @@
+"""What the tasks of a lazy sweep do: solve a block's missing cells, and read a block."""
+
+import uuid
+import warnings
+from collections.abc import Iterator
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+from dask.system import CPU_COUNT
+from numpy.typing import NDArray
+
+from aisac.arrays import IntArray
+from aisac.errors import AisacWarning, StorageError
+from aisac.store.disk.keys import Spec
+from aisac.store.disk.landscape import Landscape
+from aisac.store.disk.zarr_files import DamageError
+from aisac.store.solving.cell_cache import CellCache
+from aisac.store.sweeps.recipe import Recipe
+from aisac.variables import VARIABLES, Status, padded
+
+
+class BlockTasks:
+    """Picks run over (waypoint, slot, psi, Q, ...) and then over a variable's own dimensions."""
+
+    def __init__(self, cache: CellCache, recipe: Recipe, *, solves: bool) -> None:
+        self.cache, self.recipe, self.solves = cache, recipe, solves
+        self.token = uuid.uuid4().hex
+        self.cell_axes = 1 + len(recipe.dims)
+        self._specs: dict[int, Spec] = {}
+        # While others write, all variables of one opened sweep must agree on which cells are missing.
+        self._pins: dict[Any, Any] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_specs": {}, "_pins": dict(self._pins)}
+
+    def ensure(self, picks: tuple[IntArray, ...]) -> None:
+        self.cache.check_reachable()
+        for spec, _, waypoints in self._by_landscape(self._distinct_cells(picks)[0]):
+            self.cache.ensure(spec, waypoints)
+
+    def read(self, name: str, picks: tuple[IntArray, ...]) -> NDArray[Any]:
+        self.cache.check_reachable()
+        cells, places = self._distinct_cells(picks)
+        values = VARIABLES[name].blank(len(cells), self.recipe.sizes)
+        for spec, rows, waypoints in self._by_landscape(cells):
+            found = (
+                self._read_solved(spec, name, waypoints)
+                if self.solves
+                else self._read_stored(spec, name, waypoints)
+            )
+            values[rows] = padded(name, found, len(rows), self.recipe.sizes)
+        return np.asarray(values[(places, *picks[self.cell_axes :])])
+
+    def _distinct_cells(self, picks: tuple[IntArray, ...]) -> tuple[IntArray, IntArray]:
+        """The numbers of the distinct cells that the picks name, and each element's place among them."""
+        numbers = np.ravel_multi_index(picks[1 : self.cell_axes], self.recipe.shape) * self.recipe.waypoints
+        numbers = np.asarray(numbers + picks[0])
+        cells, places = np.unique(numbers, return_inverse=True)
+        return cells, places.reshape(numbers.shape)
+
+    def _by_landscape(self, cells: IntArray) -> Iterator[tuple[Spec, IntArray, IntArray]]:
+        """Each landscape, with its cells' places among ``cells`` and their waypoints."""
+        landscapes, waypoints = np.divmod(cells, self.recipe.waypoints)
+        for number in np.unique(landscapes).tolist():
+            if number not in self._specs:
+                index = np.unravel_index(number, self.recipe.shape)
+                self._specs[number] = self.recipe.spec(tuple(map(int, index)))
+            spec = self._specs[number]
+            rows = np.flatnonzero((landscapes == number) & (waypoints < spec.grid.size))
+            yield spec, rows, waypoints[rows]
+
+    def _read_solved(self, spec: Spec, name: str, waypoints: IntArray) -> NDArray[Any]:
+        for _ in range(5):  # another writer may withdraw the chunk again as it mends it
+            cells = self.cache.landscape(spec).read(_with_witness(name), waypoints)
+            if (cells["status"] != Status.MISSING).all():
+                return cells[name]
+            self.cache.ensure(spec, waypoints, after_damage=True)
+        raise StorageError(
+            f"{self.cache.landscape(spec).path}: the disk does not keep what is written to it."
+        )
+
+    def _read_stored(self, spec: Spec, name: str, waypoints: IntArray) -> NDArray[Any]:
+        return Landscape(self.cache.folder, spec, _warn).read(_with_witness(name), waypoints, self._pins)[
+            name
+        ]
+
+    def block_shape(self, name: str) -> tuple[int, ...]:
+        """One landscape a block. Slots that share it share the block, unless that gets large."""
+        recipe, inner, length = self.recipe, VARIABLES[name].shape(self.recipe.sizes), self._block_length
+        slots = 1 if recipe.distinct_shape[0] > 1 else max(1, 2**21 // (length * max(prod(inner), 1)))
+        return (length, slots, *(1 for _ in recipe.axes), *(max(size, 1) for size in inner))
+
+    @cached_property
+    def _block_length(self) -> int:
+        """Waypoints a task, judged by the landscapes at the ends of each axis."""
+        recipe = self.recipe
+        corners = {(0,) * len(recipe.dims)}
+        for axis, size in enumerate(recipe.distinct_shape):
+            places = range(size) if recipe.dims[axis] in ("psi", "solver") else (size - 1,)
+            corners |= {tuple(at * (i == axis) for i in range(len(recipe.dims))) for at in places}
+        specs = map(recipe.spec, corners)
+        if not self.solves:
+            return min(spec.chunk_length for spec in specs)
+        # Each task ends in a commit, so long ones are better, as long as every core gets one.
+        return min(spec.batch_length(np.clip(spec.rough_seconds / CPU_COUNT, 0.1, 1.0)) for spec in specs)
+
+
+def _with_witness(name: str) -> tuple[str, ...]:
+    """A cell whose throughput is damaged must not be called solved."""
+    return (name, "throughput") if name in ("status", "feasible") else (name,)
+
+
+def _warn(damage: DamageError) -> None:
+    message = f"{damage.path} {damage.cause}: its cells read as missing until the sweep is run again."
+    warnings.warn(message, AisacWarning, stacklevel=1)

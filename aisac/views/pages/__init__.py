@@ -1,0 +1,1 @@
+"""Saved HTML pages, which need no server."""
