@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
@@ -69,10 +69,20 @@ def kernel(purpose: str) -> Callable[[Function], Function]:
 
 
 def _source_digest(function: Callable[..., Any]) -> str:
-    package = Path(__file__).parent
-    folders = {Path(str(sys.modules[function.__module__].__file__)).parent, package / "physics"}
-    sources = [package / "limits.py", *sorted(path for folder in folders for path in folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+    """Of every module whose compiled code a kernel can reach, and of the numbers that they import."""
+    digest, modules = hashlib.sha256(), [function.__module__]
+    for name in modules:  # which grows
+        digest.update(Path(str(sys.modules[name].__file__)).read_bytes())
+        for value in vars(sys.modules[name]).values():
+            if isinstance(value, int | float):
+                digest.update(repr(value).encode())
+            is_compiled = type(value).__module__.startswith("numba.")
+            home = (
+                value.__name__ if isinstance(value, ModuleType) else value.__module__ if is_compiled else ""
+            )
+            if home.startswith("aisac.") and home not in modules:
+                modules.append(home)
+    return digest.hexdigest()[:8]
 
 
 def _cached(function: Callable[..., Any]) -> Any:

@@ -6,7 +6,18 @@ from aisac.errors import SettingError, nearest
 
 TABLES = {
     "area": ("width_m", "height_m", "columns", "rows", "origin"),
-    "flight": ("altitude_m", "start", "end", "slots", "slot_s", "max_speed_mps", "no_fly", "energy_price"),
+    "flight": (
+        "altitude_m",
+        "start",
+        "end",
+        "slots",
+        "slot_s",
+        "max_speed_mps",
+        "no_fly",
+        "energy_price",
+        "clearance_m",
+        "max_accel_mps2",
+    ),
     "array": ("antennas", "layout"),
     "radio": (
         "beta0_db",
@@ -17,6 +28,11 @@ TABLES = {
         "ul_floor_db",
         "dl_share",
         "carrier_ghz",
+        "sinr_ceiling_db",
+        "bandwidth_mhz",
+        "dl_noise_dbm",
+        "ul_noise_dbm",
+        "sensing_noise_dbm",
     ),
     "sensing": (
         "policy",
@@ -29,6 +45,16 @@ TABLES = {
         "min_interval",
         "max_interval",
         "change_threshold",
+        "detection_floor",
+        "false_alarm",
+        "target_accel_mps2",
+    ),
+    "uncertainty": (
+        "user_error_m",
+        "target_error_m",
+        "attitude_error_deg",
+        "channel_error_db",
+        "outage_target",
     ),
     "solver": ("effort",),
 }

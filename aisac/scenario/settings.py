@@ -20,6 +20,8 @@ from aisac.values import shown
 Number = Annotated[float, BeforeValidator(values.number)]
 Whole = Annotated[int, BeforeValidator(values.whole)]
 Length = Annotated[Number, Field(gt=0, le=1e7)]
+Distance = Annotated[Number, Field(ge=0, le=1e5)]
+Probability = Annotated[Number, Field(gt=0, lt=1)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Decibels = Annotated[Number, Field(ge=-250, le=250)]
 Position = Annotated[Point, PlainValidator(kinds.point)]
@@ -28,6 +30,7 @@ Positions = Annotated[tuple[Point | Track, ...], PlainValidator(kinds.positions)
 _BOUNDS = {
     "greater_than": "must be greater than {gt:g}",
     "greater_than_equal": "must be at least {ge:g}",
+    "less_than": "must be less than {lt:g}",
     "less_than_equal": "is beyond the limit of {le:,.12g}",
     "literal_error": "must be {expected}",
     "string_type": "must be text",
@@ -61,6 +64,8 @@ class Scenario(BaseModel):
     max_speed_mps: Length | None = None
     no_fly: Annotated[tuple[Zone, ...], PlainValidator(kinds.zones)] = ()
     energy_price: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    clearance_m: Distance = 0.0
+    max_accel_mps2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
 
     antennas: Annotated[Whole, Field(ge=1, le=limits.ANTENNAS)] = 12
     layout: Literal["vertical", "planar"] = "vertical"
@@ -73,6 +78,11 @@ class Scenario(BaseModel):
     ul_floor_db: Decibels = 0.3
     dl_share: Share = 0.5
     carrier_ghz: Annotated[Number, Field(ge=0.001, le=10_000)] = 2.4
+    sinr_ceiling_db: Decibels | None = None
+    bandwidth_mhz: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    dl_noise_dbm: Decibels | None = None
+    ul_noise_dbm: Decibels | None = None
+    sensing_noise_dbm: Decibels | None = None
 
     policy: Annotated[Policy, PlainValidator(kinds.policy)] = "adaptive"
     sensing_floor_db: Decibels = 3.0
@@ -84,6 +94,15 @@ class Scenario(BaseModel):
     min_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 1
     max_interval: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = 8
     change_threshold: Annotated[Number, Field(ge=0)] = 0.1
+    detection_floor: Probability | None = None
+    false_alarm: Probability = 1e-6
+    target_accel_mps2: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
+
+    user_error_m: Distance = 0.0
+    target_error_m: Distance = 0.0
+    attitude_error_deg: Annotated[Number, Field(ge=0, le=90)] = 0.0
+    channel_error_db: Decibels | None = None
+    outage_target: Probability = 0.05
 
     effort: Annotated[Whole, Field(ge=1, le=1000)] = 1
 

@@ -108,7 +108,7 @@ def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
 
 
 def solver_processes(parent):
-    return [child for child in psutil.Process(parent).children() if "helpers" in " ".join(child.cmdline())]
+    return [child for child in psutil.Process(parent).children() if "processes" in " ".join(child.cmdline())]
 
 
 def test_the_slow_solver_outlives_its_processes_and_they_end_with_it(store):

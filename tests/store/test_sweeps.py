@@ -191,7 +191,7 @@ def test_every_physical_setting_is_in_the_key(small):
     flight_only |= {"policy", "observe", "min_interval", "max_interval", "change_threshold"}
     base = small.replace(echo_model="radar")
     other = {"layout": "planar", "echo_model": "paper", "users": [(1, 2)], "targets": [(1, 2)]}
-    for setting in set(base.settings()) - flight_only:
+    for setting in set(base.recorded()) - flight_only:
         changed = base.varied({setting: other.get(setting) or 2 * getattr(base, setting)})
         assert Spec.of(changed, 1, 0, "fast").key != Spec.of(base, 1, 0, "fast").key, setting
 
