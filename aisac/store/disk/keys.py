@@ -8,10 +8,12 @@ from functools import cached_property
 from math import ceil
 from typing import Any, Self
 
+import numpy as np
+
 from aisac.physics.scene import Scene
 from aisac.scenario import Grid, Scenario
 from aisac.solvers.registry import Solver
-from aisac.variables import VARIABLES
+from aisac.variables import VARIABLES, Cells
 
 
 def digest(content: Any) -> str:
@@ -48,6 +50,16 @@ class Spec:
     @cached_property
     def key(self) -> str:
         return digest(self.identity())
+
+    @property
+    def size(self) -> int:
+        """The number of cells."""
+        return self.grid.size
+
+    def coordinates(self) -> Cells:
+        """Where each cell is. The first entry names the dimension along which the cells lie."""
+        x, y = self.grid.points().T
+        return {"waypoint": np.arange(self.size, dtype=np.int64), "x": x, "y": y}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
