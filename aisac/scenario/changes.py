@@ -6,8 +6,11 @@ from typing import Any
 
 from aisac import values
 from aisac.errors import SettingError
-from aisac.scenario import keys
+from aisac.scenario import keys, kinds
+from aisac.scenario.fields import Fields
 from aisac.scenario.site import place
+
+_OPTIONAL = {key for key, field in Fields.model_fields.items() if field.default is None}
 
 
 def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -15,15 +18,48 @@ def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folde
 
     Files that ``settings`` names are relative to ``folder``.
     """
-    merged = dict(settings)
+    merged, changed = _canonical(settings), _canonical(changes)
+    merged |= outdated_by(changed, merged)
+    for key, value in changed.items():
+        group, _, part = key.partition(".")
+        if key in _OPTIONAL and isinstance(value, str) and value.lower() == "none":  # TOML has no word for it
+            value = None
+        merged[group] = _changed_group(merged.get(group), part, value) if part else value
+    return place(merged, folder)
+
+
+def outdated_by(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that no longer hold after the changes, at their defaults."""
+    # A floor in dB that is asked for must not lose to a probability that was set before.
+    reset: dict[str, Any] = {"detection_floor": None} if "sensing_floor_db" in changes else {}
+    replaced = {key.partition(".")[0] for key in changes if key.partition(".")[2] in ("", "file")}
+    if replaced := replaced & keys.NAMES_OF.keys():
+        notes = values.checked("read_from", settings.get("read_from", ()), kinds.notes)
+        reset["read_from"] = tuple(note for note in notes if note[0].partition(".")[0] not in replaced)
+    return reset | {keys.NAMES_OF[places]: () for places in replaced}
+
+
+def _canonical(given: Mapping[str, Any]) -> dict[str, Any]:
+    """By their one spelling, with the plain settings taken out of ``[users]`` and ``[targets]``."""
+    found: dict[str, Any] = {}
     spellings: dict[str, str] = {}
-    for spelling, value in changes.items():
+
+    def add(spelling: str, value: Any) -> None:
         key = keys.canonical(spelling)
         if spellings.setdefault(key, spelling) != spelling:
             raise SettingError(key, f"is given twice, as {spellings[key]} and as {spelling}.")
-        group, _, part = key.partition(".")
-        merged[group] = _changed_group(merged.get(group), part, value) if part else value
-    return place(merged, folder)
+        if key in keys.GROUPS and isinstance(value, Mapping):
+            plain = [word for word in value if str(word).lower() in keys.IN_GROUPS[key]]
+            for word in plain:
+                add(f"{key}.{word}", value[word])
+            value = {word: entry for word, entry in value.items() if word not in plain}
+            if plain and not value:
+                return
+        found[key] = value
+
+    for spelling, value in given.items():
+        add(spelling, value)
+    return found
 
 
 def _changed_group(group: Any, part: str, value: Any) -> dict[str, Any]:

@@ -17,6 +17,7 @@ TABLES = {
         "energy_price",
         "clearance_m",
         "max_accel_mps2",
+        "zone_names",
     ),
     "array": ("antennas", "layout"),
     "radio": (
@@ -60,6 +61,17 @@ TABLES = {
 }
 GROUPS = ("users", "targets")
 GROUP_KEYS = ("positions", "file", "crs", "clusters")
+# Plain settings that are written in the tables of the groups.
+IN_GROUPS = {
+    "users": {"streams": "streams", "objective": "objective", "names": "user_names"},
+    "targets": {"names": "target_names"},
+}
+NAMES_OF = {"users": "user_names", "targets": "target_names", "no_fly": "zone_names"}
+# These describe the places, and are in no key.
+DESCRIPTIVE = (*NAMES_OF.values(), "read_from")
+# What a setting has one entry for, when it is a list.
+LISTED_BY = {"user_power_dbm": "users", "rcs": "targets", "dl_share": "slots", "echo_overlap": "slots"}
+LISTED_BY |= {names: places for places, names in NAMES_OF.items()}
 USER_SEED = "user_seed"
 # Results always record these, and the names of flights follow from them. The list never grows.
 OF_FORMAT_1 = frozenset(
@@ -74,14 +86,15 @@ OF_FORMAT_1 = frozenset(
 
 _TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
 _ALIASES = {"q": "antennas"}
-NAMES = ("name", *_TABLE_OF, *GROUPS, USER_SEED)
+_SPELLED = {key: f"{group}.{word}" for group, words in IN_GROUPS.items() for word, key in words.items()}
+NAMES = ("name", *_TABLE_OF, *GROUPS, *_SPELLED, "read_from", USER_SEED)
 
 
 def qualified(key: str) -> str:
     """A setting as its file spells it, such as ``flight.slots``."""
     if key in GROUPS:
         return f"{key}.positions"
-    return f"{_TABLE_OF[key]}.{key}" if key in _TABLE_OF else key
+    return f"{_TABLE_OF[key]}.{key}" if key in _TABLE_OF else _SPELLED.get(key, key)
 
 
 def canonical(spelling: str) -> str:
@@ -93,13 +106,15 @@ def canonical(spelling: str) -> str:
     key = _ALIASES.get(key, key)
     if table in GROUPS and key in GROUP_KEYS:
         return table if key == "positions" else f"{table}.{key}"
+    if key in IN_GROUPS.get(table, ()):
+        return IN_GROUPS[table][key]
     # The carrier is a radio setting that only sensing uses, so both tables take it.
     if key in NAMES and (table in ("", _TABLE_OF.get(key)) or (table, key) == ("sensing", "carrier_ghz")):
         return key
     if key in NAMES:
         raise SettingError(spelling, f"is in the wrong table: write it as {qualified(key)}.")
     if table in GROUPS:
-        suggestion = f"{table}.{nearest(key, GROUP_KEYS)}"
+        suggestion = f"{table}.{nearest(key, (*GROUP_KEYS, *IN_GROUPS[table]))}"
     elif key in GROUP_KEYS:
         suggestion = f"users.{key}"
     else:

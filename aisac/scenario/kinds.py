@@ -1,17 +1,18 @@
 """The kinds of value that settings take, each brought to one canonical form."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from aisac.readers.records import LATITUDES, LONGITUDES
-from aisac.values import items, nesting, number
+from aisac.values import items, nesting, number, shown
 
 Point = tuple[float, float]
 Track = tuple[tuple[float, float, float], ...]  # (seconds, x, y), in order of time
 Ring = tuple[Point, ...]
 Zone = tuple[Ring, ...]  # the outline, then any holes
 Policy = str | tuple[int, ...]
+Notes = tuple[tuple[str, str], ...]
 
 _FARTHEST = 1e9
 
@@ -56,13 +57,7 @@ def _track(value: Any) -> Track:
 
 
 def positions(value: Any) -> tuple[Point | Track, ...]:
-    found = []
-    for index, member in enumerate(items(value, "a list of [x, y]"), start=1):
-        try:
-            found.append(_track(member) if nesting(member) == 2 else point(member))
-        except ValueError as error:
-            raise ValueError(f"is wrong at entry {index}, which {error}") from None
-    return tuple(found)
+    return _each(value, lambda m: _track(m) if nesting(m) == 2 else point(m), "a list of [x, y]")
 
 
 def zones(value: Any) -> tuple[Zone, ...]:
@@ -81,8 +76,10 @@ def zones(value: Any) -> tuple[Zone, ...]:
 
 
 def policy(value: Any) -> Policy:
-    expected = "never, always, adaptive, every:N, joint:G (N and G from 1) or a list of 0 and 1"
+    expected = "never, always, adaptive, every:N, joint:G (N and G from 1), track:E or a list of 0 and 1"
     if isinstance(value, str):
+        if value.startswith("track:"):
+            return f"track:{shown(_metres(value.removeprefix('track:')))}"
         if re.fullmatch(r"never|always|adaptive|(every|joint):[1-9][0-9]{0,8}", value):
             return str(value)
         if not re.fullmatch(r"\[?\s*[01](\s*,\s*[01])*\s*\]?", value):
@@ -92,6 +89,15 @@ def policy(value: Any) -> Policy:
     if not all(flag in (0, 1) for flag in flags):
         raise ValueError(f"must be {expected}")
     return tuple(int(flag) for flag in flags)
+
+
+def _metres(text: str) -> float:
+    try:
+        if (metres := number(float(text))) > 0:
+            return metres
+    except ValueError:
+        pass
+    raise ValueError("must be track:E, where E is a positive number of metres")
 
 
 def policy_label(value: Policy) -> str:
@@ -107,3 +113,41 @@ def observed(value: Any) -> str | tuple[float, ...]:
         return tuple(number(member) for member in items(value, expected))
     except ValueError:
         raise ValueError(f"must be {expected}") from None
+
+
+def numbers_within(least: float, most: float) -> Callable[[Any], float | tuple[float, ...]]:
+    """A check for one number, or a list of them."""
+
+    def one(value: Any) -> float:
+        if (found := number(value)) < least:
+            raise ValueError(f"must be at least {least:g}")
+        if found > most:
+            raise ValueError(f"is beyond the limit of {most:,.12g}")
+        return found
+
+    return lambda value: _each(value, one, "a list of numbers") if nesting(value) else one(value)
+
+
+def names(value: Any) -> tuple[str, ...]:
+    def one(name: Any) -> str:
+        if isinstance(name, bool) or not isinstance(name, str | int) or not str(name).strip():
+            raise ValueError("must be text, and not empty")
+        # Files cannot hold half a surrogate pair, and a terminal would obey a control character.
+        return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", str(name)).split()) or "?"
+
+    return _each(value, one, "a list of names")
+
+
+def notes(value: Any) -> Notes:
+    pairs = _each(value, names, "a list of pairs")
+    return tuple((key, text) for key, text in pairs)
+
+
+def _each(value: Any, check: Callable[[Any], Any], expected: str) -> tuple[Any, ...]:
+    found = []
+    for index, member in enumerate(items(value, expected), start=1):
+        try:
+            found.append(check(member))
+        except ValueError as error:
+            raise ValueError(f"is wrong at entry {index}, which {error}") from None
+    return tuple(found)

@@ -47,7 +47,17 @@ def place(settings: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             placed[key] = _resolved(placed[key], origin, placed)
     for group, table in tables.items():
         if table.get("clusters") is not None:
-            placed[group] = _clustered(group, placed[group], table["clusters"])
+            crowd = placed[group]
+            placed[group] = _clustered(group, crowd, table["clusters"])
+            for key in (key for key, along in keys.LISTED_BY.items() if along == group):
+                if key not in keys.DESCRIPTIVE and values.nesting(placed.get(key)):
+                    raise SettingError(
+                        key, f"is a list, which cannot go with {group}.clusters: give one number."
+                    )
+            notes = dict(placed.get("read_from", ()))
+            if len(placed[group]) < len(crowd):
+                notes.setdefault(f"{group}.clustered_from", str(len(crowd)))
+            placed |= {"read_from": tuple(notes.items()), keys.NAMES_OF[group]: ()}
     return placed
 
 

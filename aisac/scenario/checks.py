@@ -1,0 +1,106 @@
+"""Refusing settings that are each valid but do not fit together."""
+
+from typing import TYPE_CHECKING
+
+from aisac import limits
+from aisac.errors import SettingError
+from aisac.scenario import keys
+from aisac.scenario.airspace import UNREACHABLE
+from aisac.values import shown
+
+if TYPE_CHECKING:
+    from aisac.scenario.settings import Scenario
+
+_MOST_SCHEDULED_USERS = 2000
+_COUNTED = {"users": "user", "targets": "target", "no_fly": "zone", "slots": "slot"}
+
+
+def check_cells(scenario: "Scenario") -> None:
+    """What any work on cells needs."""
+    _check_sizes(scenario)
+    _check_lengths(scenario)
+    _check_floors(scenario)
+
+
+def check_flight(scenario: "Scenario") -> None:
+    _check_schedule(scenario)
+    grid, airspace = scenario.grid, scenario.airspace
+    for key, point in (("start", scenario.start), ("end", scenario.end)):
+        if not grid.holds(point):
+            area = f"0 to {shown(grid.width_m)} m east and 0 to {shown(grid.height_m)} m north"
+            raise _mistake(scenario, key, f"is outside the area, which runs from {area}")
+        if not airspace.is_open(grid.waypoint_at(point)):
+            raise _mistake(scenario, key, "snaps to a waypoint in a no-fly zone")
+    moves = airspace.hops_from(grid.waypoint_at(scenario.start))[grid.waypoint_at(scenario.end)]
+    if moves == UNREACHABLE:
+        raise _why_unreachable(scenario)
+    if moves >= scenario.slots:
+        cause = f"the end is {moves} moves from the start, so at least {moves + 1} are needed"
+        raise _mistake(scenario, "slots", f"is too few: {cause}")
+
+
+def _why_unreachable(scenario: "Scenario") -> SettingError:
+    spacing = max(scenario.grid.spacing)
+    if scenario.max_speed_mps is not None and (reach := scenario.max_speed_mps * scenario.slot_s) < spacing:
+        return _mistake(
+            scenario,
+            "max_speed_mps",
+            f"covers {shown(reach)} m a slot, but waypoints are "
+            f"{spacing:.4g} m apart: raise flight.slot_s or use a finer grid",
+        )
+    return SettingError(
+        "no_fly",
+        "leaves no way from the start to the end. A larger area (area.width_m and height_m) "
+        "or a finer grid may have one.",
+    )
+
+
+def _check_schedule(scenario: "Scenario") -> None:
+    for key, series in (("policy", scenario.policy), ("observe", scenario.observe)):
+        if isinstance(series, tuple) and len(series) != scenario.slots:
+            raise _mistake(scenario, key, f"has {len(series)} entries, but flight.slots is {scenario.slots}")
+    if scenario.min_interval > scenario.max_interval:
+        raise _mistake(scenario, "min_interval", f"is above sensing.max_interval = {scenario.max_interval}")
+
+
+def _check_sizes(scenario: "Scenario") -> None:
+    if scenario.grid.size > limits.WAYPOINTS:
+        cause = f"{scenario.grid.size:,} waypoints, beyond the limit of {limits.WAYPOINTS:,}"
+        raise _mistake(scenario, "columns", f"with rows = {scenario.rows} makes {cause}")
+    if not scenario.users:
+        raise SettingError("users", "is empty: at least one user is needed.")
+    most_users = _MOST_SCHEDULED_USERS if scenario.streams else limits.USERS
+    for key, limit in (("users", most_users), ("targets", limits.TARGETS)):
+        if (count := len(getattr(scenario, key))) > limit:
+            advice = f"clusters = N under [{key}] to reduce them to N hot spots"
+            if key == "users" and not scenario.streams:
+                advice = f"streams = K to serve up to {_MOST_SCHEDULED_USERS:,}, K at a time, or {advice}"
+            raise SettingError(
+                key, f"has {count:,} {key}, too many for the limit of {limit:,}: set {advice}."
+            )
+
+
+def _check_lengths(scenario: "Scenario") -> None:
+    for key, along in keys.LISTED_BY.items():
+        listed = getattr(scenario, key)
+        count = scenario.slots if along == "slots" else len(getattr(scenario, along))
+        if isinstance(listed, tuple) and len(listed) != count and (listed or key not in keys.DESCRIPTIVE):
+            noun, single = _COUNTED[along], "none" if key in keys.DESCRIPTIVE else "a single number"
+            cause = f"has {len(listed)} entries for {count} {noun}{'s' * (count != 1)}"
+            raise _mistake(scenario, key, f"{cause}: give one for each {noun}, or {single}")
+
+
+def _check_floors(scenario: "Scenario") -> None:
+    for floor in ("dl_floor_db", "ul_floor_db"):
+        if scenario.sinr_ceiling_db is not None and scenario.sinr_ceiling_db <= getattr(scenario, floor):
+            cause = f"must be above radio.{floor} = {shown(getattr(scenario, floor))}, or no link can meet it"
+            raise _mistake(scenario, "sinr_ceiling_db", cause)
+    if scenario.detection_floor is not None and scenario.detection_floor <= scenario.false_alarm:
+        cause = (
+            f"must be above sensing.false_alarm = {shown(scenario.false_alarm)}, which noise alone reaches"
+        )
+        raise _mistake(scenario, "detection_floor", cause)
+
+
+def _mistake(scenario: "Scenario", key: str, cause: str) -> SettingError:
+    return SettingError(key, f"= {shown(getattr(scenario, key))} {cause}.")
