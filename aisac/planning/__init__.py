@@ -7,11 +7,12 @@ import numpy as np
 from aisac.arrays import BoolArray, IntArray
 from aisac.errors import AisacError, check_choice
 from aisac.planning.greedy import opt_t1, opt_t2
-from aisac.planning.policies import joint_choices, longest_gap, schedule
+from aisac.planning.policies import chooses_looks, joint_choices, longest_gap, schedule
 from aisac.planning.straight import fix_st
 from aisac.planning.task import CellValues, Reach, Route, Task
 from aisac.scenario import Scenario
 
+# Each returns the state of every slot.
 _HEURISTICS: dict[str, Callable[[Task, IntArray], list[int]]] = {
     "opt_t1": opt_t1,
     "opt_t2": opt_t2,
@@ -26,8 +27,10 @@ def check_planner(scenario: Scenario, planner: object) -> None:
     if check_choice("planner", planner, PLANNERS) == "optimal":
         from aisac.planning.optimal import check_size
 
-        check_size(scenario.slots, scenario.grid.size, longest_gap(scenario) or 1)
-    elif longest_gap(scenario):
+        check_size(
+            scenario.slots, scenario.grid.size, scenario.airspace.courses * (longest_gap(scenario) or 1)
+        )
+    elif chooses_looks(scenario):
         raise AisacError(
             f"policy {scenario.policy} needs the optimal planner: {planner} cannot choose when to sense."
         )
@@ -48,7 +51,7 @@ def plan_route(scenario: Scenario, planner: str, values: CellValues) -> Route:
     task = Task(scenario, values)
     if planner in _HEURISTICS:
         psi = schedule(scenario)
-        return Route(np.array(_HEURISTICS[planner](task, psi)), psi)
+        return Route(np.array(_HEURISTICS[planner](task, psi)) % task.size, psi)
     from aisac.planning.optimal import joint, optimal
 
     gap = longest_gap(scenario)

@@ -19,36 +19,38 @@ class _Score(NamedTuple):
 
 
 class _Greedy:
-    """Algorithm 6 from any waypoint and slot, with the closelist of path values."""
+    """Algorithm 6 from any state and slot, with the closelist of path values."""
 
     def __init__(self, task: Task, psi: IntArray) -> None:
         self.task, self.psi = task, psi
-        self.next_waypoint: dict[tuple[int, int], int] = {}
-        self.remainder = {(task.slots - 1, task.end): _Score()}
+        self.next_state: dict[tuple[int, int], int] = {}
+        arrivals = np.flatnonzero(task.hops_to_end == 0).tolist()
+        self.remainder = {(task.slots - 1, state): _Score() for state in arrivals}
 
-    def steps(self, slot: int, waypoints: list[int]) -> list[dict[int, _Score]]:
-        """For each of the waypoints, the score of every step that it can take out of this slot."""
-        options = [self.task.options(waypoint, slot + 1) for waypoint in waypoints]
-        wanted = np.unique(np.concatenate([reached for reached, _ in options]))
+    def steps(self, slot: int, states: list[int]) -> list[dict[int, _Score]]:
+        """For each of the states, the score of every step that it can take out of this slot."""
+        options = [self.task.options(state, slot + 1) for state in states]
+        size = self.task.size
+        wanted = np.unique(np.concatenate([reached for reached, _ in options]) % size)
         throughput, feasible = self.task.values(slot + 1, int(self.psi[slot + 1]), wanted)
         return [
             {
-                int(to): _Score(int(feasible[to]), throughput[to] - price)
+                int(to): _Score(int(feasible[to % size]), throughput[to % size] - price)
                 for to, price in zip(*option, strict=True)
             }
             for option in options
         ]
 
-    def complete(self, slot: int, waypoints: list[int]) -> None:
-        """Fly on greedily from all the waypoints abreast, until each meets a path that is known."""
+    def complete(self, slot: int, states: list[int]) -> None:
+        """Fly on greedily from all the states abreast, until each meets a path that is known."""
         taken = []
-        while waypoints := [w for w in dict.fromkeys(waypoints) if (slot, w) not in self.remainder]:
-            for waypoint, steps in zip(waypoints, self.steps(slot, waypoints), strict=True):
-                best = self.next_waypoint[slot, waypoint] = max(steps, key=steps.__getitem__)
-                taken.append((slot, waypoint, best, steps[best]))
-            slot, waypoints = slot + 1, [self.next_waypoint[slot, waypoint] for waypoint in waypoints]
-        for slot, waypoint, best, score in reversed(taken):
-            self.remainder[slot, waypoint] = score.plus(self.remainder[slot + 1, best])
+        while states := [s for s in dict.fromkeys(states) if (slot, s) not in self.remainder]:
+            for state, steps in zip(states, self.steps(slot, states), strict=True):
+                best = self.next_state[slot, state] = max(steps, key=steps.__getitem__)
+                taken.append((slot, state, best, steps[best]))
+            slot, states = slot + 1, [self.next_state[slot, state] for state in states]
+        for slot, state, best, score in reversed(taken):
+            self.remainder[slot, state] = score.plus(self.remainder[slot + 1, best])
 
 
 def opt_t2(task: Task, psi: IntArray) -> list[int]:
@@ -56,7 +58,7 @@ def opt_t2(task: Task, psi: IntArray) -> list[int]:
     greedy, path = _Greedy(task, psi), [task.start]
     greedy.complete(0, path)
     for slot in range(task.slots - 1):
-        path.append(greedy.next_waypoint[slot, path[-1]])
+        path.append(greedy.next_state[slot, path[-1]])
     return path
 
 

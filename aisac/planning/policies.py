@@ -17,7 +17,12 @@ Observation = Sequence[Sequence[float]]
 def longest_gap(scenario: Scenario) -> int | None:
     """G of the policy ``joint:G``, whose schedule is the planner's to choose. None for any other policy."""
     kind, _, gap = str(scenario.policy).partition(":")
-    return min(int(gap), scenario.slots) if kind == "joint" else None
+    return min(int(gap), scenario.slots) if kind == "joint" and scenario.targets else None
+
+
+def chooses_looks(scenario: Scenario) -> bool:
+    """Whether the policy leaves it to the planner when to sense."""
+    return str(scenario.policy).startswith(("joint:", "track:"))
 
 
 def joint_choices(slots: int, gap: int) -> list[tuple[int, ...]]:
@@ -26,8 +31,9 @@ def joint_choices(slots: int, gap: int) -> list[tuple[int, ...]]:
 
 
 def schedule(scenario: Scenario) -> IntArray:
-    """ψ for each slot, under any policy but ``joint:G``."""
-    policy, psi = scenario.policy, np.zeros(scenario.slots, dtype=np.int64)
+    """ψ for each slot, under a policy that fixes it. With no target there is nothing to sense."""
+    policy = scenario.policy if scenario.targets else "never"
+    psi = np.zeros(scenario.slots, dtype=np.int64)
     if isinstance(policy, tuple):
         psi[:] = policy
     elif policy == "adaptive":

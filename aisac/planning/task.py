@@ -28,11 +28,17 @@ class Reach:
         self.start = scenario.grid.waypoint_at(scenario.start)
         self.end = scenario.grid.waypoint_at(scenario.end)
         self.hops_from_start = self.airspace.hops_from(self.start)
-        self.hops_to_end = self.airspace.hops_from(self.end)
+        self.hops_to_end = self.airspace.hops_to(self.end)
+        self.size = scenario.grid.size
+
+    def states_in(self, slot: int) -> BoolArray:
+        """The states of the `Airspace` that some flight has in this slot."""
+        return (self.hops_from_start <= slot) & (self.hops_to_end < self.slots - slot)
 
     def within_reach(self, slot: int) -> BoolArray:
         """The waypoints that some flight visits in this slot."""
-        return (self.hops_from_start <= slot) & (self.hops_to_end < self.slots - slot)
+        states = self.states_in(slot)
+        return states if len(states) == self.size else np.asarray(states.reshape(-1, self.size).any(axis=0))
 
 
 class Task(Reach):
@@ -43,9 +49,8 @@ class Task(Reach):
         self.values = values
         self.move_price = scenario.energy_price * propulsion_power(self.airspace.lengths / scenario.slot_s)
 
-    def options(self, waypoint: int, next_slot: int) -> tuple[IntArray, FloatArray]:
-        """The waypoints one move away from which the end can still be reached, and each move's price."""
-        moves = self.airspace.moves_from(waypoint)
-        reached = waypoint + self.airspace.offsets[moves]
+    def options(self, state: int, next_slot: int) -> tuple[IntArray, FloatArray]:
+        """The states one move away from which the end can still be reached, and each move's price."""
+        moves, reached = self.airspace.moves_from(state)
         in_time = np.flatnonzero(self.hops_to_end[reached] < self.slots - next_slot)
         return reached[in_time], self.move_price[moves[in_time]]
