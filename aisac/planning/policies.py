@@ -5,13 +5,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from aisac.arrays import IntArray
+from aisac.arrays import FloatArray, IntArray
 from aisac.scenario import Scenario
 from aisac.scenario.tracks import speed_at
 from aisac.values import rounded
 
 # ζ at a slot: one vector for each thing observed.
 Observation = Sequence[Sequence[float]]
+
+# A planner's ψ is an intensity: 0 does not sense, 1 senses at the floor, and the rest so far above it.
+RAISED_DB = (math.nan, 0.0, 6.0, 12.0, 20.0, 30.0)
 
 
 def longest_gap(scenario: Scenario) -> int | None:
@@ -23,6 +26,25 @@ def longest_gap(scenario: Scenario) -> int | None:
 def chooses_looks(scenario: Scenario) -> bool:
     """Whether the policy leaves it to the planner when to sense."""
     return str(scenario.policy).startswith(("joint:", "track:"))
+
+
+def error_bound(scenario: Scenario) -> float | None:
+    """E of the policy ``track:E``, in metres. None for any other policy, or with nothing to track."""
+    kind, _, bound = str(scenario.policy).partition(":")
+    return float(bound) if kind == "track" and scenario.targets else None
+
+
+def floors_db(scenario: Scenario, psi: IntArray) -> FloatArray:
+    """The sensing floor at each intensity, and NaN at 0."""
+    return np.asarray(scenario.least_sensing_db + np.array(RAISED_DB)[psi])
+
+
+def at_intensity(scenario: Scenario, psi: int) -> Scenario:
+    """The scenario whose cells at ψ = min(psi, 1) are this one's at an intensity."""
+    if psi <= 1:
+        return scenario
+    floor_db = rounded(scenario.least_sensing_db + RAISED_DB[psi])
+    return scenario.model_copy(update={"sensing_floor_db": floor_db, "detection_floor": None})
 
 
 def joint_choices(slots: int, gap: int) -> list[tuple[int, ...]]:
