@@ -68,27 +68,34 @@ class Catalogue:
                 try:
                     shape, dtype, dims = tuple(array["shape"]), array["data_type"], array["dimension_names"]
                     file = path / name / zarr_files.chunk_name(0, len(shape))
-                    values = (
-                        zarr_files.read_chunk(file, shape, dtype) if all(shape) else np.empty(shape, dtype)
-                    )
+                    values = np.empty(shape, object if dtype == zarr_files.TEXT else dtype)
+                    if values.size:
+                        values[...] = zarr_files.read_chunk(file, shape, dtype)
                 except (KeyError, TypeError):
                     raise DamageError(path / name / METADATA, "has been altered") from None
-                variables[name] = xr.Variable(dims, values.copy(), array["attributes"])
+                labels = array["attributes"]
+                if "flag_values" in labels:
+                    labels["flag_values"] = np.array(labels["flag_values"], dtype)
+                variables[name] = xr.Variable(dims, values, labels)
         del attributes["saved_ns"]
-        return xr.Dataset(variables, attrs=attributes)
+        coordinates = attributes.pop("coordinates", "").split()
+        return xr.Dataset(variables, attrs=attributes).set_coords(coordinates)
 
     def save_flight(self, flight: xr.Dataset, saved_ns: int | None = None) -> None:
         arrays, chunks = {}, {}
         for name, variable in flight.variables.items():
             dims = tuple(map(str, variable.dims))
             arrays[str(name)] = zarr_files.array_metadata(
-                dims, variable.shape, variable.dtype.name, variable.attrs
+                dims, variable.shape, zarr_files.data_type(variable.values), variable.attrs
             )
             if variable.size:
                 chunks[f"{name}/{zarr_files.chunk_name(0, len(dims))}"] = zarr_files.encode_chunk(
                     variable.values
                 )
-        attributes = flight.attrs | {"variables": list(arrays), "saved_ns": saved_ns or time.time_ns()}
+        attributes = zarr_files.plain(flight.attrs)
+        attributes |= {"variables": list(arrays), "saved_ns": saved_ns or time.time_ns()}
+        if coordinates := [str(name) for name in flight.coords if name not in flight.dims]:
+            attributes["coordinates"] = " ".join(coordinates)
         metadata = {f"{name}/{METADATA}": array for name, array in arrays.items()}
         metadata[METADATA] = zarr_files.group_metadata(_sealed(attributes), arrays)
         files = {name: zarr_files.encode_metadata(content) for name, content in metadata.items()}

@@ -35,7 +35,7 @@ def array_metadata(
     chunk_length: int = 0,
 ) -> dict[str, Any]:
     """An array that is chunked along its first axis alone, or with no ``chunk_length``, not at all."""
-    chunk = [max(size, 1) for size in (chunk_length or shape[0], *shape[1:])]
+    chunk = [max(size, 1) for size in ((chunk_length, *shape[1:]) if chunk_length else shape)]
     bytes_codec = {"name": "bytes", "configuration": {"endian": "little"}}
     return {
         "zarr_format": 3,
@@ -50,7 +50,7 @@ def array_metadata(
             {"name": "crc32c"},
         ],
         "dimension_names": list(dims),
-        "attributes": dict(attributes),
+        "attributes": plain(attributes),
     }
 
 
@@ -63,6 +63,18 @@ def group_metadata(attributes: Mapping[str, Any], arrays: Mapping[str, Any] | No
             "metadata": dict(arrays),
         }
     return group
+
+
+def plain(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """With NumPy's arrays and numbers as JSON has them."""
+    return {
+        name: value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+        for name, value in attributes.items()
+    }
+
+
+def data_type(values: NDArray[Any]) -> str:
+    return TEXT if values.dtype.kind in "OUT" else values.dtype.name
 
 
 def encode_metadata(metadata: Mapping[str, Any]) -> bytes:
@@ -81,14 +93,14 @@ def read_metadata(folder: Path) -> dict[str, Any]:
 
 
 def chunk_name(chunk: int, ndim: int) -> str:
-    return f"c/{chunk}" + "/0" * (ndim - 1)
+    return f"c/{chunk}" + "/0" * (ndim - 1) if ndim else "c"
 
 
 def encode_chunk(values: NDArray[Any]) -> bytes:
-    if values.dtype == object:
+    if data_type(values) == TEXT:
         from numcodecs import VLenUTF8
 
-        payload = bytes(VLenUTF8().encode(values))
+        payload = bytes(VLenUTF8().encode(values.astype(object).ravel()))
     else:
         payload = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
     return payload + google_crc32c.value(payload).to_bytes(4, "little")
@@ -105,7 +117,7 @@ def read_chunk(path: Path, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:
     if dtype == TEXT:
         from numcodecs import VLenUTF8
 
-        return np.asarray(VLenUTF8().decode(payload))
+        return np.asarray(VLenUTF8().decode(payload)).reshape(shape)
     return np.frombuffer(payload, np.dtype(dtype).newbyteorder("<")).reshape(shape)
 
 
