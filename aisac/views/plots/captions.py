@@ -2,21 +2,33 @@
 
 from collections.abc import Mapping
 from html import escape
+from typing import Any
 
 import xarray as xr
 
 from aisac.variables import THROUGHPUT_UNITS, attributes
-from aisac.views.plots.layers import ALARM, PLANNER_COLOURS
+from aisac.views.plots.colours import ALARM, PLANNER_COLOURS
 
 
-def axis_label(name: str) -> str:
-    about = attributes(name)
+def axis_label(name: str, given: Mapping[Any, Any] | None = None) -> str:
+    """``given`` are a variable's own attributes."""
+    about = attributes(name) | dict(given or {})
     words = {"Q": "antennas Q", "psi": "sensing ψ"}.get(name, about["long_name"])
     return words if about["units"] == "1" else f"{words} ({about['units']})"
 
 
 def option_label(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def choice_words(choice: Mapping[str, Any]) -> str:
+    """Such as "zf, Q = 8". A planner, solver or policy goes by its name alone."""
+    return ", ".join(
+        option_label(value)
+        if isinstance(value, str) and dim in ("planner", "solver", "policy", "")
+        else f"{'ψ' if dim == 'psi' else dim} = {option_label(value)}"
+        for dim, value in choice.items()
+    )
 
 
 def heading(title: str) -> str:

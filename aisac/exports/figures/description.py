@@ -1,0 +1,100 @@
+"""A plot as plain data. Matplotlib, HoloViews and the browser all draw from this."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+
+class Scale(NamedTuple):
+    """Colours for a layer's ``value`` column. One with a label gets a colour bar."""
+
+    label: str
+    low: float
+    high: float
+    palette: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Marks of one kind.
+
+    ======================= ===================================================================
+    ``points``, ``line``    ``x`` and ``y`` hold a number for each point
+    ``text``                also ``text``
+    ``bars``                also ``right`` and ``top``
+    ``lines``, ``areas``    ``x`` and ``y`` hold an array for each shape
+    ``image``               every column is (rows, columns), south first, and fills ``extent``
+    ``pattern``, ``tiles``  only the browser gets these: see `views.plots.patterns` and `.site`
+    ======================= ===================================================================
+
+    ``style`` and ``hover`` use Bokeh's names, with sizes in pixels. A style that names a column takes its
+    values from it. ``only`` names the columns by which `Plot.at` picks rows. ``words`` spells out ``status``.
+    """
+
+    kind: Literal["points", "line", "lines", "areas", "bars", "text", "image", "pattern", "tiles"]
+    columns: dict[str, Any]
+    style: Mapping[str, Any] = field(default_factory=dict)
+    label: str = ""
+    hover: Sequence[tuple[str, str]] = ()
+    scale: Scale | None = None
+    extent: tuple[float, float, float, float] | None = None  # west, south, east, north
+    only: tuple[str, ...] = ()
+    words: Sequence[str] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        return not len(next(iter(self.columns.values())))
+
+    def at(self, chosen: Mapping[str, Any]) -> Self:
+        if not self.only:
+            return self
+        wanted = np.all([np.equal(self.columns[key], chosen.get(key, -1)) for key in self.only], axis=0)
+        columns = {
+            name: column[wanted] if isinstance(column, np.ndarray) else [column[at] for at in rows]
+            for rows in [np.flatnonzero(wanted)]
+            for name, column in self.columns.items()
+        }
+        return replace(self, columns=columns, only=())
+
+
+@dataclass(frozen=True, eq=False)
+class Plot:
+    """Layers on one pair of axes.
+
+    ``is_map`` gives both axes one scale. ``ticks`` names places along x, and ``under`` is a low plot that
+    shares that axis. ``table`` makes the numbers behind the plot, and ``note`` states their settings.
+    """
+
+    x_label: str
+    y_label: str
+    layers: Sequence[Layer]
+    title: str = ""
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    is_map: bool = False
+    ticks: Sequence[tuple[float, str]] = ()
+    counts_x: bool = False  # its ticks are whole numbers
+    under: "Plot | None" = None
+    table: Callable[[], pd.DataFrame] = pd.DataFrame
+    note: str = ""
+
+    def at(self, **chosen: Any) -> Self:
+        """With the rows that belong to a slot, say, and with no empty layer."""
+        layers = [layer.at(chosen) for layer in self.layers]
+        under = self.under and self.under.at(**chosen)
+        return replace(self, layers=[layer for layer in layers if not layer.is_empty], under=under)
+
+
+def points(places: Any) -> dict[str, Any]:
+    """Columns from (points, 2)."""
+    x, y = np.reshape(places, (-1, 2)).astype(float).T
+    return {"x": x, "y": y}
+
+
+def shapes(outlines: Sequence[Any]) -> dict[str, Any]:
+    """Columns from a (points, 2) for each shape."""
+    listed = [points(outline) for outline in outlines]
+    return {axis: [outline[axis] for outline in listed] for axis in "xy"}

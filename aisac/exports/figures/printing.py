@@ -1,0 +1,172 @@
+"""Plots as a figure for a journal: PDF, SVG or PNG, with its numbers as CSV beside it."""
+
+import os
+import textwrap
+from collections.abc import Sequence
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from aisac.errors import AisacError
+from aisac.exports.figures import artists
+from aisac.exports.figures.description import Plot, Scale
+from aisac.files import explained, staged
+
+COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
+DOTS_AN_INCH = 300
+# Without a date, the same figure is the same file.
+_UNDATED: dict[str, dict[str, Any]] = {".pdf": {"CreationDate": None}, ".svg": {"Date": None}, ".png": {}}
+_LOOK: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "axes.linewidth": 0.6,
+    "legend.fontsize": 7,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "hatch.linewidth": 0.4,
+    "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
+    "svg.hashsalt": "aisac",
+    "savefig.bbox": "standard",
+    "text.usetex": False,
+    "text.parse_math": False,  # a $ in a name is a $
+}
+_LETTERS_AN_INCH = 17  # at 7 points
+
+
+def check_suffix(path: Path) -> str:
+    if (suffix := path.suffix.lower()) not in _UNDATED:
+        raise AisacError(f"{path}: the suffix must name a figure's format: {', '.join(_UNDATED)}.")
+    return suffix
+
+
+def write_figure(
+    plots: Sequence[Plot],
+    path: str | os.PathLike[str],
+    *,
+    table: pd.DataFrame | None = None,
+    wide: bool | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """One panel for each plot. ``table`` replaces the plots' own. Several panels are ``wide`` by default."""
+    path = Path(path).expanduser()
+    suffix = check_suffix(path)
+    table = table_of(plots) if table is None else table
+    with (
+        explained(path),
+        staged(path, overwrite) as picture,
+        staged(path.with_suffix(".csv"), overwrite) as numbers,
+        matplotlib.rc_context(_LOOK),
+    ):
+        figure = _figure([plot.at() for plot in plots], len(plots) > 1 if wide is None else wide)
+        figure.savefig(picture, format=suffix[1:], dpi=DOTS_AN_INCH, metadata=_UNDATED[suffix])
+        table.map(_as_text).to_csv(numbers, index=False)
+    return path
+
+
+def table_of(plots: Sequence[Plot]) -> pd.DataFrame:
+    if len(plots) == 1:
+        return plots[0].table()
+    return pd.concat([plot.table().assign(panel=plot.title) for plot in plots], ignore_index=True)
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
+
+
+def _figure(plots: Sequence[Plot], wide: bool) -> Figure:
+    width = PAGE_INCHES if wide else COLUMN_INCHES
+    across = 1 if not wide else min(len(plots), 2 if len(plots) == 4 else 3)
+    down = ceil(len(plots) / across)
+    keys = _legend_keys(plots)
+    legend_columns = _legend_columns(list(keys), width)
+    notes = dict.fromkeys(plot.note for plot in plots if plot.note)
+    note = textwrap.wrap(" ".join(notes), int(width * _LETTERS_AN_INCH * 1.2))
+    scales = [dict.fromkeys(_scales(plot)) for plot in plots]
+    shared = [scale for scale in scales[0] if all(scale in others for others in scales)]
+    panel = max(_panel_inches(plot, (width - 0.6 * len(shared)) / across) for plot in plots)
+    shares = [1, 0.33] if any(plot.under for plot in plots) else [1]
+    height = down * panel * sum(shares) + 0.15 * ceil(len(keys) / legend_columns) + 0.11 * len(note) + 0.1
+    figure: Any = Figure(figsize=(width, height), layout="compressed" if plots[0].is_map else "constrained")
+    grid = figure.add_gridspec(down * len(shares), across, height_ratios=shares * down)
+    drawn: list[Any] = []
+    for number, plot in enumerate(plots):
+        row, column = divmod(number, across)
+        is_alike = number and not (plot.is_map or plot.y_range) and plot.y_label == plots[0].y_label
+        axes = figure.add_subplot(grid[row * len(shares), column], sharey=drawn[0] if is_alike else None)
+        drawn.append(axes)
+        _draw(axes, plot, width / across)
+        if plot.under:
+            _draw(figure.add_subplot(grid[row * 2 + 1, column], sharex=axes), plot.under, width / across)
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
+        for scale in scales[number].keys() - shared:
+            _colour_bar(figure, scale, [axes])
+    for scale in shared:
+        _colour_bar(figure, scale, drawn)
+    if keys:
+        tight = {"columnspacing": 1, "handletextpad": 0.4, "borderpad": 0, "frameon": False}
+        figure.legend(keys.values(), keys, loc="outside upper center", ncols=legend_columns, **tight)
+    if note:
+        figure.supxlabel("\n".join(note), fontsize=5.5, color="#555555")
+    return figure
+
+
+def _draw(axes: Any, plot: Plot, inches: float) -> None:
+    for order, layer in enumerate(plot.layers):
+        artists.draw(axes, layer, 2 + order / 1000)
+    title = textwrap.fill(plot.title, int(inches * _LETTERS_AN_INCH * 0.7))
+    axes.set(xlabel=plot.x_label, ylabel=plot.y_label, title=title)
+    axes.set(**{name: ends for name, ends in (("xlim", plot.x_range), ("ylim", plot.y_range)) if ends})
+    if plot.is_map:
+        axes.set_aspect("equal")
+    else:
+        axes.grid(alpha=0.3, linewidth=0.5, axis="y" if plot.ticks else "both")
+        axes.set_axisbelow(True)
+    if plot.ticks:
+        places, names = zip(*plot.ticks, strict=True)
+        is_crowded = len(names) * (max(map(len, names)) + 1) > (inches - 0.6) * _LETTERS_AN_INCH
+        axes.set_xticks(places, names, rotation=90 if is_crowded else 0)
+    elif plot.counts_x:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
+
+
+def _panel_inches(plot: Plot, width: float) -> float:
+    frame = 0.45 + 0.2 * bool(plot.title)
+    if plot.is_map and plot.x_range and plot.y_range:
+        return frame + (width - 0.6) * float(np.clip(np.ptp(plot.y_range) / np.ptp(plot.x_range), 0.3, 1.6))
+    return frame + 1.85
+
+
+def _scales(plot: Plot) -> list[Scale]:
+    return [layer.scale for layer in plot.layers if layer.scale and layer.scale.label]
+
+
+def _colour_bar(figure: Figure, scale: Scale, beside: list[Any]) -> None:
+    slender = 30 if len(beside) > 3 else 22
+    figure.colorbar(artists.colours_of(scale), ax=beside, label=scale.label, aspect=slender, pad=0.02)
+
+
+def _legend_keys(plots: Sequence[Plot]) -> dict[str, tuple[Any, ...]]:
+    """A line and its markers share a label, and so a key."""
+    keys: dict[str, dict[str, Any]] = {}
+    for plot in plots:
+        for layer in (*plot.layers, *(plot.under.layers if plot.under else ())):
+            if layer.label:
+                keys.setdefault(layer.label, {}).setdefault(layer.kind, artists.legend_key(layer))
+    return {label: tuple(by_kind.values()) for label, by_kind in keys.items()}
+
+
+def _legend_columns(labels: list[str], inches: float) -> int:
+    """The fewest rows that fit."""
+    for rows in range(1, len(labels) + 1):
+        widths = [max(map(len, labels[at : at + rows])) + 5.5 for at in range(0, len(labels), rows)]
+        if sum(widths) <= inches * _LETTERS_AN_INCH:
+            return len(widths)
+    return 1

@@ -1,0 +1,183 @@
+"""Results against a setting, with their intervals, and their distributions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aisac import statistics
+from aisac.errors import AisacError, check_choice
+from aisac.exports.figures.description import Layer, Plot, points, shapes
+from aisac.views.plots.captions import axis_label, choice_words, option_label
+from aisac.views.plots.colours import ALARM, INK, MARKERS, PLANNER_COLOURS, SERIES, marker, stroke
+
+_MOST_LINES = 6  # on one pair of axes, if another dimension can make panels
+MOST_PANELS = 12
+_VALUE_HOVER = (("", "@name"), ("at", "@at"), ("value", "@words"))
+
+
+def series(label: str, x: Any, y: Any, number: int = 0, *, dash: str = "solid") -> list[Layer]:
+    """A line with markers. ``number`` picks their colour and shape."""
+    colour, columns = _colour(label, number), points(np.column_stack([x, y]))
+    shape = marker(MARKERS[number % len(MARKERS)], 8, None, colour) | {"line_width": 1.5}
+    return [Layer("line", columns, stroke(colour, 2, dash), label), Layer("points", columns, shape, label)]
+
+
+def curves(
+    values: xr.Dataset,
+    x: str,
+    quantity: str | None = None,
+    by: str | None = None,
+    versus: Mapping[str, Any] | None = None,
+    *,
+    panels: bool = True,
+) -> list[Plot]:
+    """A quantity of `statistics.measures` against ``x``, as means with intervals if there are samples.
+
+    ``by`` makes the lines and any other dimension the panels. Without it, a few lines share one panel.
+    Against a sample, such as ``user_seed``, this is the distribution.
+    """
+    quantity = check_choice(
+        "quantity", next(iter(values)) if quantity is None else quantity, map(str, values)
+    )
+    check_choice("x", x, map(str, values[quantity].dims))
+    shown = (statistics.paired(values, versus) if versus else values)[quantity]
+    y_label = axis_label(quantity, shown.attrs)
+    if versus:
+        y_label = y_label.replace(" (", " gain (", 1) if " (" in y_label else f"{y_label} gain"
+    others = [str(dim) for dim in shown.dims if dim != x and dim not in statistics.SAMPLES]
+    if by is not None:
+        check_choice("by", by, [dim for dim in map(str, values[quantity].dims) if dim in others])
+    others = [dim for dim in others if values.sizes[dim] > 1 or dim in (by, "planner")]
+    lines = [dim for dim in others if dim == by or shown.sizes[dim] == 1] if by else list(others)
+    while not by and len(lines) > 1 and np.prod([shown.sizes[dim] for dim in lines]) > _MOST_LINES:
+        lines.pop()
+    lines = lines if panels else others
+    outage = None if versus or quantity.startswith("outage") else values.get("outage")
+    plots = []
+    for place, panel in selections(shown, [dim for dim in others if dim not in lines], MOST_PANELS):
+        if x in statistics.SAMPLES:
+            plot = _distributions(panel, lines, y_label)
+        else:
+            plot = _against(panel, x, lines, y_label, quantity == "outage" and not versus, bool(versus))
+            plot = plot if outage is None else _with_outages(plot, outage.sel(place), x, lines)
+        title = [choice_words(place), f"over {choice_words(versus)}" if versus else ""]
+        plots.append(replace(plot, title=", ".join(filter(None, title))))
+    return plots
+
+
+def selections(values: Any, dims: Sequence[str], most: int) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Each combination of labels along ``dims``, with its part of the values."""
+    sizes = [values.sizes[dim] for dim in dims]
+    if np.prod(sizes) > most:
+        raise AisacError(
+            f"{' and '.join(dims)} would make {np.prod(sizes):,} plots or lines, more than the {most} "
+            "that can be read: select fewer values."
+        )
+    for index in np.ndindex(*sizes):
+        part = values.isel(dict(zip(dims, index, strict=True)))
+        yield {dim: part[dim].item() for dim in dims}, part
+
+
+def _against(
+    values: xr.DataArray, x: str, lines: list[str], y_label: str, is_share: bool, is_gain: bool
+) -> Plot:
+    """Lines against a number, and bars against words."""
+    is_numeric = values[x].dtype.kind in "iuf" and x not in ("users", "targets")
+    found = statistics.interval(values.sortby(x) if is_numeric else values, is_share=is_share)
+    labels = found[x].values.tolist()
+    places = np.array(labels if is_numeric else range(len(labels)), dtype=float)
+    layers, each = [], list(selections(found, lines, 100))
+    for number, (choice, line) in enumerate(each):
+        label, width = choice_words(choice), 0.8 / len(each)
+        mean, low, high = (line[name].values.ravel() for name in ("mean", "low", "high"))
+        words = [
+            f"{m:.5g}" + f" ({a:.5g} to {b:.5g})" * bool(b >= a)
+            for m, a, b in zip(mean, low, high, strict=True)
+        ]
+        told = {"name": [label] * len(mean), "at": list(map(option_label, labels)), "words": words}
+        at, colour = places, _colour(label, number)
+        if is_numeric:
+            joined, marks = series(label, at, mean, number)
+            layers += [joined, replace(marks, columns=marks.columns | told, hover=_VALUE_HOVER)]
+        else:
+            at = places - 0.4 + (number + 0.5) * width
+            bars = {"x": at - width / 2, "y": 0 * at, "right": at + width / 2, "top": np.nan_to_num(mean)}
+            layers.append(Layer("bars", bars | told, {"fill_color": colour}, label, _VALUE_HOVER))
+        cap = 0.008 * (np.ptp(places) or 1) if is_numeric else width / 8
+        spans = [
+            [(a - cap, b), (a + cap, b), (a, b), (a, c), (a - cap, c), (a + cap, c)]
+            for a, b, c in zip(at, low, high, strict=True)
+            if c > b
+        ]
+        layers.append(Layer("lines", shapes(spans), stroke(colour if is_numeric else INK, 1.5)))
+    if is_gain:
+        ends = np.add((places.min(), places.max()), (0, 0) if is_numeric else (-0.5, 0.5))
+        layers.insert(0, Layer("line", {"x": ends, "y": np.zeros(2)}, stroke(INK, 1)))
+    kept = list(found) if statistics.sample_dims(values) else ["mean"]
+    return Plot(
+        axis_label(x, values[x].attrs),
+        y_label,
+        layers,
+        ticks=() if is_numeric else list(enumerate(map(option_label, labels))),
+        counts_x=values[x].dtype.kind in "iu",
+        table=lambda: statistics.table_of(found[kept]).rename(columns=_column_names(str(values.name))),
+    )
+
+
+def _with_outages(plot: Plot, outage: xr.DataArray, x: str, lines: list[str]) -> Plot:
+    """A throughput means little without them. They get a plot of their own only if there are any."""
+    under = _against(outage, x, lines, "outage", is_share=True, is_gain=False)
+
+    def table() -> pd.DataFrame:
+        return plot.table().assign(**under.table().filter(regex="^outage"))
+
+    if not (outage > 0).any():
+        return replace(plot, table=table)
+    marked = [
+        (at, y)
+        for above, below in zip(plot.layers, under.layers, strict=True)
+        if above.kind == "points" and not statistics.sample_dims(outage)
+        for at, y, share in zip(above.columns["x"], above.columns["y"], below.columns["y"], strict=True)
+        if share > 0
+    ]
+    crosses = Layer(
+        "points", points(marked), marker("x", 7, None, ALARM) | {"line_width": 1.5}, "with outage"
+    )
+    return replace(plot, layers=[*plot.layers, crosses], under=under, table=table)
+
+
+def _distributions(values: xr.DataArray, lines: list[str], x_label: str) -> Plot:
+    what = "draws" if "draw" in values.dims else "user layouts"
+    samples = [(choice, line.values) for choice, line in selections(values, lines, 100)]
+    return distributions(samples, str(values.name), x_label, what)
+
+
+def distributions(samples: Sequence[tuple[dict[str, Any], Any]], name: str, x_label: str, what: str) -> Plot:
+    """The empirical distribution function of each sample, labelled by its choice."""
+    layers, tables = [], []
+    for number, (choice, sample) in enumerate(samples):
+        ordered, shares = statistics.distribution(sample)
+        steps = {"x": np.repeat(ordered, 2), "y": np.repeat(np.append(0, shares), 2)[1:-1]}
+        label, hover = choice_words(choice), (("value", "@x{0.000}"), ("share", "@y{0.0%}"))
+        style = stroke(_colour(label, number), 2, ("solid", "dashed", "dashdot", "dotted")[number % 4])
+        layers.append(Layer("line", steps, style, label, hover))
+        tables.append(choice | {name: ordered, "share_at_or_below": shares})
+    return Plot(
+        x_label,
+        f"share of {what} at or below",
+        layers,
+        y_range=(0, 1.02),
+        table=lambda: pd.concat(map(pd.DataFrame, tables), ignore_index=True),
+    )
+
+
+def _column_names(name: str) -> dict[str, str]:
+    return {"mean": name, "low": f"{name}_low", "high": f"{name}_high"}
+
+
+def _colour(label: str, number: int) -> str:
+    return PLANNER_COLOURS.get(label, SERIES[number % len(SERIES)])
