@@ -4,12 +4,17 @@ import errno
 import os
 import re
 import shutil
+import time
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from aisac.errors import AisacError, ReadOnlyError, StorageError
+
+_PATIENCE_SECONDS = 10.0
+_Result = TypeVar("_Result")
 
 
 @contextmanager
@@ -50,11 +55,47 @@ def staged(path: Path, overwrite: bool) -> Iterator[Path]:
         yield temporary
         _check_replaceable(path, overwrite)
         if path.is_dir() or (path.exists() and temporary.is_dir()):
-            path.rename(retired)
-        temporary.replace(path)
+            move(path, retired)
+        move(temporary, path)
     finally:
-        for leftover in (temporary, retired):
-            shutil.rmtree(leftover) if leftover.is_dir() else leftover.unlink(missing_ok=True)
+        if retired.exists() and not path.exists():
+            move(retired, path)
+        discard(temporary, retired)
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename, over any file that is there."""
+    patiently(lambda: source.replace(target), target, os.W_OK)
+
+
+def patiently(action: Callable[[], _Result], path: Path, access: int) -> _Result:
+    """Windows denies access to a file that is being replaced, and a rename while a reader has it open.
+
+    So a refusal is tried again, unless the permissions explain it.
+    """
+    waited, pause = 0.0, 0.001
+    while True:
+        try:
+            return action()
+        except OSError as error:
+            judged = path.parent if access == os.W_OK else path
+            if error.errno not in (errno.EACCES, errno.EBUSY) or not os.access(judged, access):
+                raise
+            if waited > _PATIENCE_SECONDS:
+                raise StorageError(
+                    f"{path}: is in use ({error.strerror}): close whatever has it open, and run again."
+                ) from None
+        time.sleep(pause)
+        waited, pause = waited + pause, min(2 * pause, 0.2)
+
+
+def discard(*paths: Path) -> None:
+    """Delete files and folders, as far as they are there and the system lets them go."""
+    for path in paths:
+        with suppress(OSError):
+            shutil.rmtree(
+                path, ignore_errors=True
+            ) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 
 def _check_replaceable(path: Path, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """Standard error: notices and progress bars. Standard output is left to results."""
 
+import io
 import logging
 import re
 import sys
@@ -10,6 +11,24 @@ from contextlib import contextmanager
 def printable(text: str) -> str:
     """A user's text with its control characters spelt out, so that it stays one line of text."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+
+
+def tolerate_any_text() -> None:
+    """Spell out what the console's code page lacks, instead of failing on it."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def confirmed(question: str) -> bool:
+    """No, if nobody is there to answer."""
+    sys.stdout.flush()
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    try:
+        return input().strip().lower() in ("y", "yes")
+    except (EOFError, OSError, RuntimeError):
+        print(file=sys.stderr)
+        return False
 
 
 def notify(text: str) -> None:

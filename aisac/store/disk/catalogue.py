@@ -5,15 +5,15 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from aisac.errors import AisacError, StorageError, nearest
 from aisac.files import explained, file_name
-from aisac.store.disk import zarr_files
+from aisac.store.disk import flight_files, zarr_files
+from aisac.store.disk.flight_files import FlightFiles, sealed
 from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import digest
-from aisac.store.disk.zarr_files import METADATA, DamageError
+from aisac.store.disk.zarr_files import ALTERED, METADATA, DamageError
 
 _LOCK = "--"  # no landscape's key starts so
 
@@ -24,14 +24,18 @@ class Catalogue:
 
     def listing(self, section: str, damage: list[DamageError] | None = None) -> list[dict[str, Any]]:
         """The attributes of all ``sweeps`` or ``flights``, latest last."""
-        found = []
+        return list(self.entries(section, damage).values())
+
+    def entries(self, section: str, damage: list[DamageError] | None = None) -> dict[Path, dict[str, Any]]:
+        """`listing`, by the path of each group."""
+        found = {}
         for path in self.folder.entries(section):
             try:
-                found.append(self.attributes(path))
+                found[path] = self.attributes(path)
             except DamageError as fault:
-                if damage is not None:
+                if damage is not None and self.folder.has(path):  # else it has just been removed
                     damage.append(fault)
-        return sorted(found, key=lambda attributes: attributes["saved_ns"])
+        return dict(sorted(found.items(), key=lambda entry: entry[1]["saved_ns"]))
 
     def latest_is_flight(self) -> bool:
         sweep, flight = (
@@ -45,9 +49,7 @@ class Catalogue:
     def write_sweep(self, recipe: dict[str, Any], saved_ns: int) -> None:
         """Needs the lock."""
         path = self.path_of("sweeps", recipe["name"])
-        content = zarr_files.encode_metadata(
-            zarr_files.group_metadata(_sealed(recipe | {"saved_ns": saved_ns}))
-        )
+        content = zarr_files.metadata_files(sealed(recipe | {"saved_ns": saved_ns}), {})[METADATA]
         if path.exists():
             self.folder.replace({path / METADATA: content})
         else:
@@ -57,67 +59,36 @@ class Catalogue:
         try:
             return self.read_flight(self.find("flights", name))
         except DamageError as damage:
-            raise StorageError(f"{damage.path} {damage.cause}: plan the flight again to mend it.") from None
+            raise StorageError(
+                f"{damage.path} {damage.cause}: plan the flight again, or if the file is metadata, try "
+                "`aisac status --repair`."
+            ) from None
 
     def read_flight(self, path: Path) -> xr.Dataset:
-        variables = {}
         with explained(self.folder.path):
-            attributes = self.attributes(path)
-            for name in attributes.pop("variables"):
-                array = zarr_files.read_metadata(path / name)
-                try:
-                    shape, dtype, dims = tuple(array["shape"]), array["data_type"], array["dimension_names"]
-                    file = path / name / zarr_files.chunk_name(0, len(shape))
-                    values = np.empty(shape, object if dtype == zarr_files.TEXT else dtype)
-                    if values.size:
-                        values[...] = zarr_files.read_chunk(file, shape, dtype)
-                except (KeyError, TypeError):
-                    raise DamageError(path / name / METADATA, "has been altered") from None
-                labels = array["attributes"]
-                if "flag_values" in labels:
-                    labels["flag_values"] = np.array(labels["flag_values"], dtype)
-                variables[name] = xr.Variable(dims, values, labels)
-        del attributes["saved_ns"]
-        coordinates = attributes.pop("coordinates", "").split()
-        return xr.Dataset(variables, attrs=attributes).set_coords(coordinates)
+            files = FlightFiles(self.folder, path, self.attributes(path))
+            for fault in files.faults().keys() - {path / METADATA}:
+                raise DamageError(fault, ALTERED)
+            return files.dataset()
 
     def save_flight(self, flight: xr.Dataset, saved_ns: int | None = None) -> None:
-        arrays, chunks = {}, {}
-        for name, variable in flight.variables.items():
-            dims = tuple(map(str, variable.dims))
-            arrays[str(name)] = zarr_files.array_metadata(
-                dims, variable.shape, zarr_files.data_type(variable.values), variable.attrs
-            )
-            if variable.size:
-                chunks[f"{name}/{zarr_files.chunk_name(0, len(dims))}"] = zarr_files.encode_chunk(
-                    variable.values
-                )
-        attributes = zarr_files.plain(flight.attrs)
-        attributes |= {"variables": list(arrays), "saved_ns": saved_ns or time.time_ns()}
-        if coordinates := [str(name) for name in flight.coords if name not in flight.dims]:
-            attributes["coordinates"] = " ".join(coordinates)
-        metadata = {f"{name}/{METADATA}": array for name, array in arrays.items()}
-        metadata[METADATA] = zarr_files.group_metadata(_sealed(attributes), arrays)
-        files = {name: zarr_files.encode_metadata(content) for name, content in metadata.items()}
+        files = flight_files.encode(flight, saved_ns or time.time_ns())
         path = self.path_of("flights", flight.attrs["name"])
         with self.locked():
-            if self._holds(path, flight):
+            if all(self._holds(path / name, files[name]) for name in files if name != METADATA):
                 self.folder.replace({path / METADATA: files[METADATA]})
             else:
-                self.folder.install(path, files | chunks, sync=True)
+                self.folder.install(path, files, sync=True)
 
     def path_of(self, section: str, name: str) -> Path:
         return self.folder.path / section / f"{file_name(name)}-{digest(name)[:12]}"
 
-    def _holds(self, path: Path, flight: xr.Dataset) -> bool:
-        try:
-            return self.read_flight(path).equals(flight)
-        except DamageError:
-            return False
+    def _holds(self, path: Path, content: bytes) -> bool:
+        return path.is_file() and self.folder.read(path) == content
 
     def find(self, section: str, name: str | None) -> Path:
         """By name; else the latest of a scenario of that name; with no name, the latest of all."""
-        if name is not None and self.path_of(section, str(name)).exists():
+        if name is not None and self.folder.has(self.path_of(section, str(name))):
             return self.path_of(section, str(name))
         listing = self.listing(section)
         if not listing:
@@ -129,12 +100,14 @@ class Catalogue:
 
     def attributes(self, path: Path) -> dict[str, Any]:
         with explained(self.folder.path):
-            attributes: dict[str, Any] = zarr_files.read_metadata(path)["attributes"]
+            attributes: dict[str, Any] = self.folder.metadata(path)["attributes"]
         if attributes.pop("checksum", None) != digest(attributes):
             raise DamageError(path / METADATA, "fails its checksum")
         return attributes
 
-
-def _sealed(attributes: dict[str, Any]) -> dict[str, Any]:
-    """With a checksum, since one flipped digit in a recipe would relabel its results."""
-    return attributes | {"checksum": digest(attributes)}
+    def salvaged_attributes(self, path: Path) -> dict[str, Any]:
+        """`attributes`, even if the file is damaged around them."""
+        for attributes in zarr_files.leading_objects(self.folder.read(path / METADATA)):
+            if attributes.pop("checksum", None) == digest(attributes):
+                return attributes
+        return self.attributes(path)

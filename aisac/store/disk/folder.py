@@ -1,79 +1,140 @@
 """A store's folder: its format version, its locks, and writes that are whole or absent."""
 
 import os
-import shutil
+import re
 import time
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any, BinaryIO
 
 from filelock import FileLock
 
-from aisac.errors import AisacError
-from aisac.files import explained
-from aisac.store.disk.zarr_files import METADATA, DamageError, encode_metadata, group_metadata, read_metadata
+from aisac.errors import AisacError, ReadOnlyError, StorageError
+from aisac.files import discard, explained, move, patiently
+from aisac.store.disk.archive import Archive
+from aisac.store.disk.writing import sync_folders, write_files
+from aisac.store.disk.zarr_files import (
+    GONE,
+    METADATA,
+    DamageError,
+    decode_metadata,
+    encode_metadata,
+    group_metadata,
+)
 
-FORMAT = 1
+FORMAT, PACKED_FORMAT = 1, 2  # a store has the second only once a landscape is packed
 SECTIONS = ("landscapes", "sweeps", "flights")
+PACK_SUFFIX = ".zip"
 
 _WORK = ".work"
-_TEMPORARY = "tmp-"
+_TEMPORARY, _RETIRED = "tmp-", "retired-"
 _STALE_SECONDS = 24 * 3600
+# What systems and tools leave in a folder that its owner would call empty.
+_CLUTTER = re.compile(
+    r"\.(DS_Store|_.*|gitkeep|keep|gitignore|ipynb_checkpoints|directory|Trash.*|fseventsd|Spotlight-V100)"
+    r"|lost\+found|Thumbs\.db|desktop\.ini|\$RECYCLE\.BIN|System Volume Information"
+)
+_LANDSCAPE, _NAMED = re.compile("[0-9a-f]{32}"), re.compile(".+-[0-9a-f]{12}")
 
 
 class Folder:
-    """Nothing is created until something is written."""
+    """Nothing is created until something is written. A zip file stands for the folder in it, read-only."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         if not isinstance(path, str | os.PathLike) or "://" in str(path):
             raise AisacError(f"A store is a folder on a local or mounted disk, not {path!r}.")
         self.path = Path(path).expanduser().absolute()
         self.work = self.path / _WORK
+        with explained(self.path):
+            self.is_zipped = self.path.exists() and not self.path.is_dir()
 
     def exists(self) -> bool:
         """Whether the store has been created. Refuses a folder that is something else."""
+        try:
+            return self.version() is not None
+        except DamageError as damage:
+            advice = "unpack the zip and run" if self.is_zipped else "run"
+            raise StorageError(
+                f"{damage.path} {damage.cause}. It holds no results: to write it again, {advice} "
+                f"`aisac status {'STORE' if self.is_zipped else self.path} --repair`."
+            ) from None
+
+    def version(self) -> int | None:
+        """The format, or None before the first write. Raises `DamageError` if a store has lost it."""
         with explained(self.path):
-            if self.path.exists() and not self.path.is_dir():
-                raise AisacError(f"{self.path}: is a file, not an aisac store.")
-            if not self.path.exists() or all(entry.name == _WORK for entry in self.path.iterdir()):
-                return False
+            if not self.is_zipped and not self._children(self.path).keys() - {_WORK}:
+                return None
             try:
-                version = read_metadata(self.path)["attributes"].get("aisac_format")
+                version = self.metadata(self.path)["attributes"].get("aisac_format")
+                if type(version) is not int or version < FORMAT:
+                    raise DamageError(self.path / METADATA, "does not name the store's format")
             except DamageError:
-                version = None
-        if not isinstance(version, int):
+                if self._is_laid_out_as_store():
+                    raise
+                raise AisacError(
+                    f"{self.path}: is not an aisac store (no {METADATA} names its format), and was left "
+                    "untouched: give a new or empty folder."
+                ) from None
+        if version > PACKED_FORMAT:
             raise AisacError(
-                f"{self.path}: is not an aisac store (no {METADATA} names its format), and was left "
-                "untouched: give a new or empty folder."
+                f"{self.path}: has format version {version}, newer than version {PACKED_FORMAT}, which this "
+                "aisac reads: upgrade aisac."
             )
-        if version > FORMAT:
-            raise AisacError(
-                f"{self.path}: has format version {version}, newer than version {FORMAT}, which this aisac "
-                "reads: upgrade aisac."
-            )
-        return True
+        return version
 
     def is_writable(self) -> bool:
         nearest = next(path for path in (self.work, *self.work.parents) if path.exists())
-        return os.access(nearest, os.W_OK)
+        return not self.is_zipped and os.access(nearest, os.W_OK)
 
     def create(self) -> None:
         """Make the store ready for writing. Any number of processes may do so at once."""
-        is_new = not self.exists()
+        if not self.exists():  # first, so that nobody finds the folder filled but unmarked
+            self.mark(FORMAT)
         with explained(self.path):
-            self.work.mkdir(parents=True, exist_ok=True)
-            if is_new:  # first, so that nobody finds the folder filled but unmarked
-                self.replace(
-                    {self.path / METADATA: encode_metadata(group_metadata({"aisac_format": FORMAT}))}
-                )
+            self._make_work()
             marks = (self.path / section / METADATA for section in SECTIONS)
             self.replace({mark: encode_metadata(group_metadata({})) for mark in marks if not mark.exists()})
-            self._remove_leftovers()
+            self.remove_leftovers()
+
+    def mark(self, version: int) -> None:
+        """Write the root's metadata."""
+        with explained(self.path):
+            self._make_work()
+            self.replace({self.path / METADATA: encode_metadata(group_metadata({"aisac_format": version}))})
 
     def entries(self, section: str) -> list[Path]:
+        """The groups in a section. A packed landscape is listed as the group that it stands for."""
         with explained(self.path):
-            return sorted(path for path in (self.path / section).glob("*") if path.is_dir())
+            children = self._children(self.path / section)
+        names = {name for name, is_folder in children.items() if is_folder}
+        if section == "landscapes":
+            names |= {name.removesuffix(PACK_SUFFIX) for name in children if name.endswith(PACK_SUFFIX)}
+        return [self.path / section / name for name in sorted(names)]
+
+    def has(self, path: Path) -> bool:
+        if self.is_zipped:
+            archive = Archive.at(self.path)
+            return archive.has(path) or archive.has(path / METADATA)
+        return path.exists()
+
+    def read(self, path: Path) -> bytes:
+        if self.is_zipped:
+            return Archive.at(self.path).read(path)
+        with self.open(path) as file:
+            return file.read()
+
+    def open(self, path: Path) -> BinaryIO:
+        if self.is_zipped:
+            return Archive.at(self.path).open(path)
+        try:
+            return patiently(lambda: path.open("rb"), path, os.R_OK)
+        except (FileNotFoundError, NotADirectoryError):
+            raise DamageError(path, GONE) from None
+
+    def metadata(self, node: Path) -> dict[str, Any]:
+        return decode_metadata(self.read(node / METADATA), node / METADATA)
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:
@@ -88,63 +149,70 @@ class Folder:
         """Replace each file atomically. If one cannot be written, none is replaced."""
         staged = {path: self.temporary_path() for path in files}
         try:
-            _write({staged[path]: content for path, content in files.items()}, sync)
+            write_files({staged[path]: content for path, content in files.items()}, sync)
             for path in files:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                staged[path].replace(path)
+                move(staged[path], path)
         except BaseException:
-            for temporary in staged.values():
-                temporary.unlink(missing_ok=True)
+            discard(*staged.values())
             raise
         if sync:
-            _sync_folders({path.parent for path in files})
+            sync_folders({path.parent for path in files})
 
     def install(self, group: Path, files: Mapping[str, bytes], *, sync: bool) -> None:
         """Put a whole group in place by one rename, instead of any that is there. Needs its lock."""
-        staged, retired = self.temporary_path(), self.temporary_path()
+        staged = self.temporary_path()
         try:
             for folder in {(staged / name).parent for name in files}:
                 folder.mkdir(parents=True, exist_ok=True)
-            _write({staged / name: content for name, content in files.items() if name != METADATA}, sync)
-            _write({staged / METADATA: files[METADATA]}, sync=True)
-            if group.exists():
-                group.rename(retired)
+            write_files({staged / name: content for name, content in files.items() if name != METADATA}, sync)
+            write_files({staged / METADATA: files[METADATA]}, sync=True)
             group.parent.mkdir(exist_ok=True)
-            staged.rename(group)
-            _sync_folders([group, group.parent])
+            retired = self.retire(group)
+            try:
+                move(staged, group)
+            finally:
+                if retired.exists() and not group.exists():
+                    move(retired, group)
+            sync_folders([group, group.parent])
+            discard(retired)
         finally:
-            for leftover in (staged, retired):
-                shutil.rmtree(leftover, ignore_errors=True)
+            discard(staged)
+
+    def retire(self, path: Path) -> Path:
+        """Take a file or a group out of the store by one rename, and say where it awaits deletion."""
+        retired = self.work / f"{_RETIRED}{uuid.uuid4().hex}"
+        if path.exists():
+            move(path, retired)
+        return retired
 
     def temporary_path(self, token: str | None = None) -> Path:
         return self.work / f"{_TEMPORARY}{token or uuid.uuid4().hex}"
 
-    def _remove_leftovers(self) -> None:
-        """What killed processes left behind, once no live one can still own it."""
+    def remove_leftovers(self) -> None:
+        """Delete what is retired, and what killed processes left, once no live one can still own it."""
+        discard(*self.work.glob(f"{_RETIRED}*"))
         for path in self.work.glob(f"{_TEMPORARY}*"):
             with suppress(OSError):
                 if time.time() - path.stat().st_mtime > _STALE_SECONDS:
-                    shutil.rmtree(path) if path.is_dir() else path.unlink()
+                    discard(path)
 
+    def _make_work(self) -> None:
+        if self.is_zipped:
+            raise ReadOnlyError(f"{self.path}: a zipped store is read-only: unpack it to change it.")
+        self.work.mkdir(parents=True, exist_ok=True)
 
-def _write(files: Mapping[Path, bytes], sync: bool) -> None:
-    """All are sent on their way to the disk before the first is waited for, which halves the time."""
-    with ExitStack() as stack:
-        opened = [stack.enter_context(path.open("wb")) for path in files]
-        for file, content in zip(opened, files.values(), strict=True):
-            file.write(content)
-            file.flush()
-            if sync and hasattr(os, "posix_fadvise"):
-                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-        for file in opened if sync else ():
-            os.fsync(file.fileno())
+    def _children(self, path: Path) -> dict[str, bool]:
+        """The names in a folder, and whether each is a folder."""
+        found = Archive.at(self.path).children(path) if self.is_zipped else {}
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(path) as entries:
+            found = {entry.name: entry.is_dir() for entry in entries}
+        return {name: is_folder for name, is_folder in found.items() if not _CLUTTER.fullmatch(name)}
 
-
-def _sync_folders(folders: Iterable[Path]) -> None:
-    """Make renames survive a power cut. Windows has no such call."""
-    for folder in folders if os.name == "posix" else ():
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    def _is_laid_out_as_store(self) -> bool:
+        return all(self.has(self.path / section / METADATA) for section in SECTIONS) or any(
+            (_LANDSCAPE if section == "landscapes" else _NAMED).fullmatch(entry.name)
+            and (self.has(entry / METADATA) or self.has(entry.with_suffix(PACK_SUFFIX)))
+            for section in SECTIONS
+            for entry in self.entries(section)
+        )

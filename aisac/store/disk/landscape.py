@@ -1,23 +1,19 @@
 """One landscape on disk. Its ``status`` is written last and read first, and masks all else."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
-from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aisac.arrays import IntArray
 from aisac.files import explained
-from aisac.store.disk import zarr_files
 from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import Spec
-from aisac.store.disk.zarr_files import METADATA, TEXT, DamageError
-from aisac.variables import VARIABLES, Cells, Status, attributes, is_solved
-from aisac.version import __version__
-
-MESSAGE = "message"  # why a cell failed; its chunks exist only where one has
+from aisac.store.disk.landscape_files import LandscapeFiles
+from aisac.store.disk.skeleton import MESSAGE
+from aisac.store.disk.zarr_files import GONE, DamageError
+from aisac.variables import VARIABLES, Cells, Status, is_solved
 
 
 class Landscape:
@@ -25,23 +21,12 @@ class Landscape:
 
     def __init__(self, folder: Folder, spec: Spec, on_damage: Callable[[DamageError], None] | None = None):
         self.folder, self.spec, self.on_damage = folder, spec, on_damage
-        self.path = folder.path / "landscapes" / spec.key
-
-    @classmethod
-    def at(cls, folder: Folder, path: Path, on_damage: Callable[[DamageError], None] | None = None) -> Self:
-        """The landscape in a group, by what the group says about itself."""
-        identity = zarr_files.read_metadata(path)["attributes"].get("identity")
-        try:
-            landscape = cls(folder, Spec.from_identity(identity), on_damage)
-        except (TypeError, KeyError, AttributeError):
-            raise DamageError(path / METADATA, "does not describe a landscape") from None
-        if landscape.path != path:
-            raise DamageError(path / METADATA, "does not match the landscape's key")
-        return landscape
+        self.files = LandscapeFiles(folder, spec)
+        self.path = self.files.group
 
     def chunks(self) -> Iterator[IntArray]:
         """The waypoints of each chunk."""
-        size, length = self.spec.grid.size, self.spec.chunk_length
+        size, length = self.spec.size, self.spec.chunk_length
         return (np.arange(first, min(first + length, size)) for first in range(0, size, length))
 
     def read(self, names: Iterable[str], waypoints: IntArray, pins: dict[Any, Any] | None = None) -> Cells:
@@ -71,34 +56,26 @@ class Landscape:
         added = 0
         for chunk, places, rows in self._by_chunk(waypoints):
             with self.folder.locked(self.spec.key):
-                if not self.path.exists():
-                    self.folder.install(self.path, self._skeleton(), sync=False)
                 added += self._merge(chunk, rows, {name: values[places] for name, values in cells.items()})
         return added
 
-    def skeleton_damage(self) -> list[DamageError]:
-        """Faults in the metadata and coordinates, which only other programs read."""
-        found = []
-        for name, content in self._skeleton().items() if self.path.exists() else ():
-            path = self.path / name
-            try:
-                if name == METADATA:
-                    Landscape.at(self.folder, self.path)
-                elif path.name == METADATA:
-                    stored = zarr_files.read_metadata(path.parent) | {"attributes": None}
-                    if stored != self._arrays[path.parent.name] | {"attributes": None}:
-                        raise DamageError(path, "has been altered")
-                elif not path.exists() or path.read_bytes() != content:
-                    raise DamageError(path, "is gone or has been altered")
-            except DamageError as damage:
-                found.append(damage)
-        return found
+    def mend_skeleton(self, *, thorough: bool = False) -> list[DamageError]:
+        """Rebuild any damaged metadata and coordinates, which only other programs read, and name them."""
+        with explained(self.folder.path):
+            if damage := self.files.skeleton_damage(thorough=thorough):
+                with self.folder.locked(self.spec.key):
+                    self.files.mend_skeleton(thorough=thorough)
+        return damage
 
-    def mend_skeleton(self) -> None:
-        if damage := self.skeleton_damage():
-            skeleton = {self.path / name: content for name, content in self._skeleton().items()}
-            with self.folder.locked(self.spec.key):
-                self.folder.replace({fault.path: skeleton[fault.path] for fault in damage})
+    def compact(self) -> bool:
+        """Pack the landscape, if it has a folder and every cell is solved. Returns whether it did."""
+        with self.folder.locked(self.spec.key):
+            if not self.path.exists() or not all(
+                is_solved(self.verified_status(cells)).all() for cells in self.chunks()
+            ):
+                return False
+            self.files.compact()
+            return True
 
     def _by_chunk(self, waypoints: IntArray) -> Iterator[tuple[int, IntArray, IntArray]]:
         """Each chunk touched, with its cells' places among ``waypoints`` and their rows in the chunk."""
@@ -118,37 +95,36 @@ class Landscape:
             if name == MESSAGE:
                 found[name] = self._read_messages(chunk, status)
             elif name != "status" and name in self.spec.stored_variables:
-                values = self._read_array(name, chunk)
+                values = self.files.read(name, chunk)
                 if not solved.all():  # a killed writer may have left values that it never declared
                     values = values.copy()
                     values[~solved] = VARIABLES[name].fill
                 first = values.reshape(len(values), -1)[:, 0]
                 lacking = first != (status == Status.FEASIBLE) if name == "feasible" else np.isnan(first)
                 if (solved & lacking).any():
-                    raise DamageError(self._file(name, chunk), "lacks cells that are marked as solved")
+                    raise self.files.damage(name, chunk, "lacks cells that are marked as solved")
                 found[name] = values
         return found
 
     def _read_status(self, chunk: int) -> NDArray[np.int8]:
-        # In this order, because a chunk's status file is created before any of its data.
-        if not self._file("throughput", chunk).exists() and not self._file("status", chunk).exists():
-            return self._blank("status", self.spec.chunk_length)
-        return self._read_array("status", chunk)
+        try:
+            return self.files.read("status", chunk)
+        except DamageError as damage:
+            if damage.cause != GONE:
+                raise
+        # A chunk's status file is created before any of its data, so data means that it is there by now.
+        if self.files.has_loose("throughput", chunk) or self.files.pack.exists():
+            return self.files.read("status", chunk)
+        return self._blank("status", self.spec.chunk_length)
 
     def _read_messages(self, chunk: int, status: NDArray[np.int8]) -> NDArray[Any]:
         messages, failed = self._blank(MESSAGE, len(status)), status == Status.SOLVER_FAILED
         if failed.any():
             try:
-                messages[failed] = zarr_files.read_chunk(self._file(MESSAGE, chunk), status.shape, TEXT)[
-                    failed
-                ]
+                messages[failed] = self.files.read(MESSAGE, chunk)[failed]
             except DamageError as damage:  # the results beside them are still good
                 self._report(damage)
         return messages
-
-    def _read_array(self, name: str, chunk: int) -> NDArray[Any]:
-        shape = (self.spec.chunk_length, *VARIABLES[name].shape(self.spec.sizes))
-        return zarr_files.read_chunk(self._file(name, chunk), shape, VARIABLES[name].dtype)
 
     def _merge(self, chunk: int, rows: IntArray, cells: Cells) -> int:
         names = (*self.spec.stored_variables, MESSAGE)
@@ -162,25 +138,18 @@ class Landscape:
         is_new = ~is_solved(merged["status"][rows]) & (cells["status"] != Status.MISSING)
         if not is_new.any():
             return 0
+        self.files.make_writable()
         if not stored:  # withdraw a damaged chunk's cells before their data goes
-            self._write(chunk, {"status": merged["status"]}, sync=self._file("status", chunk).exists())
+            self.files.write(chunk, {"status": merged["status"]}, sync=self.files.has_loose("status", chunk))
         had_failures = (merged["status"] == Status.SOLVER_FAILED).any()
         for name in names:
             merged[name][rows[is_new]] = cells[name][is_new] if name in cells else ""
         status = merged.pop("status")
         if not had_failures and not (status == Status.SOLVER_FAILED).any():
             del merged[MESSAGE]
-        self._write(chunk, merged)
-        self._write(chunk, {"status": status})
+        self.files.write(chunk, merged)
+        self.files.write(chunk, {"status": status})
         return int(is_solved(cells["status"][is_new]).sum())
-
-    def _write(self, chunk: int, arrays: Cells, sync: bool = True) -> None:
-        files = {self._file(name, chunk): zarr_files.encode_chunk(values) for name, values in arrays.items()}
-        self.folder.replace(files, sync=sync)
-
-    def _file(self, name: str, chunk: int) -> Path:
-        further_dims = 0 if name == MESSAGE else len(VARIABLES[name].dims)
-        return self.path / f"{name}/{zarr_files.chunk_name(chunk, 1 + further_dims)}"
 
     def _blank(self, name: str, cells: int) -> NDArray[Any]:
         if name == MESSAGE:
@@ -190,32 +159,3 @@ class Landscape:
     def _report(self, damage: DamageError) -> None:
         if self.on_damage:
             self.on_damage(damage)
-
-    def _coordinates(self) -> Cells:
-        x, y = self.spec.grid.points().T
-        return {"waypoint": np.arange(len(x), dtype=np.int64), "x": x, "y": y}
-
-    @cached_property
-    def _arrays(self) -> dict[str, Any]:
-        size, length = self.spec.grid.size, self.spec.chunk_length
-        arrays = {
-            name: zarr_files.array_metadata(("waypoint",), (size,), dtype, attributes(name))
-            for name, dtype in (("waypoint", "int64"), ("x", "float64"), ("y", "float64"))
-        }
-        for name in self.spec.stored_variables:
-            variable, labels = VARIABLES[name], attributes(name) | {"coordinates": "x y"}
-            dims, shape = ("waypoint", *variable.dims), (size, *variable.shape(self.spec.sizes))
-            arrays[name] = zarr_files.array_metadata(dims, shape, variable.dtype, labels, length)
-        arrays[MESSAGE] = zarr_files.array_metadata(("waypoint",), (size,), TEXT, attributes(MESSAGE), length)
-        return arrays
-
-    def _skeleton(self) -> dict[str, bytes]:
-        """Every file that follows from the spec alone."""
-        about = {"identity": self.spec.identity(), "aisac_version": __version__}
-        metadata = {f"{name}/{METADATA}": array for name, array in self._arrays.items()}
-        metadata[METADATA] = zarr_files.group_metadata(about, self._arrays)
-        files = {name: zarr_files.encode_metadata(content) for name, content in metadata.items()}
-        return files | {
-            f"{name}/{zarr_files.chunk_name(0, 1)}": zarr_files.encode_chunk(axis)
-            for name, axis in self._coordinates().items()
-        }

@@ -5,7 +5,11 @@ about as long as solving it. The tests read every kind of group back with xarray
 """
 
 import json
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from itertools import islice
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,8 @@ from numpy.typing import NDArray
 
 METADATA = "zarr.json"
 TEXT = "string"
+CHECKSUM_BYTES = 4
+GONE, ALTERED = "is gone", "is gone or has been altered"
 
 _FILLS = {"float64": "NaN", "complex128": ["NaN", "NaN"], "bool": False, TEXT: ""}
 
@@ -81,15 +87,67 @@ def encode_metadata(metadata: Mapping[str, Any]) -> bytes:
     return json.dumps(metadata).encode()
 
 
-def read_metadata(folder: Path) -> dict[str, Any]:
-    path = folder / METADATA
+def metadata_files(attributes: Mapping[str, Any], arrays: Mapping[str, Any]) -> dict[str, bytes]:
+    """Of a group and its arrays, by their paths within it."""
+    files = {f"{name}/{METADATA}": encode_metadata(array) for name, array in arrays.items()}
+    return {METADATA: encode_metadata(group_metadata(attributes, arrays))} | files
+
+
+def decode_metadata(content: bytes, path: Path) -> dict[str, Any]:
     try:
-        metadata = json.loads(_read(path))
+        metadata = json.loads(content)
     except ValueError:
         raise DamageError(path, "is not valid JSON") from None
     if not isinstance(metadata, dict) or not isinstance(metadata.get("attributes"), dict):
         raise DamageError(path, "is not Zarr metadata")
     return metadata
+
+
+def parsed(content: bytes | None) -> dict[str, Any]:
+    """Metadata that may be damaged or gone; empty if nothing can be made of it."""
+    try:
+        return member(json.loads(content or b""))
+    except ValueError:
+        return {}
+
+
+def member(metadata: Any, *keys: str) -> dict[str, Any]:
+    """The object under these keys; empty if there is none."""
+    for key in keys:
+        metadata = member(metadata).get(key)
+    return metadata if isinstance(metadata, dict) else {}
+
+
+def leading_objects(content: bytes) -> Iterator[dict[str, Any]]:
+    """A group's attributes and the objects in them, which survive damage that lies elsewhere in its file."""
+    text = content.decode(errors="replace")
+    for brace in islice(re.finditer(r'(?<!^)\{(?=\s*")', text), 4):
+        with suppress(ValueError):
+            yield json.JSONDecoder().raw_decode(text, brace.start())[0]
+
+
+def copies(name: str, array: dict[str, Any], group: dict[str, Any]) -> list[dict[str, Any]]:
+    """An array's metadata from its own file and from its group's, as far as they are there."""
+    return [copy for copy in (array, member(group, "consolidated_metadata", "metadata", name)) if copy]
+
+
+def agreed_labels(copies: list[dict[str, Any]]) -> dict[str, Any]:
+    """An array's attributes; empty if its copies differ in them."""
+    labels = [member(copy, "attributes") for copy in copies]
+    return labels[0] if labels and labels[0] == labels[-1] else {}
+
+
+def differing(right: Mapping[str, bytes], stored: Mapping[str, bytes | None]) -> dict[str, bytes]:
+    """Those of the right files whose stored form says something else."""
+
+    def meaning(name: str, content: bytes | None) -> bytes | str | None:
+        return json.dumps(parsed(content), sort_keys=True) if name.endswith(METADATA) else content
+
+    return {
+        name: content
+        for name, content in right.items()
+        if content != stored[name] and meaning(name, content) != meaning(name, stored[name])
+    }
 
 
 def chunk_name(chunk: int, ndim: int) -> str:
@@ -103,14 +161,13 @@ def encode_chunk(values: NDArray[Any]) -> bytes:
         payload = bytes(VLenUTF8().encode(values.astype(object).ravel()))
     else:
         payload = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
-    return payload + google_crc32c.value(payload).to_bytes(4, "little")
+    return payload + google_crc32c.value(payload).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def read_chunk(path: Path, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:
+def decode_chunk(content: bytes, shape: tuple[int, ...], dtype: str, path: Path) -> NDArray[Any]:
     """A chunk's values, not to be written to."""
-    content = _read(path)
-    payload, checksum = content[:-4], int.from_bytes(content[-4:], "little")
-    if dtype != TEXT and len(payload) != np.dtype(dtype).itemsize * np.prod(shape):
+    payload, checksum = content[:-CHECKSUM_BYTES], int.from_bytes(content[-CHECKSUM_BYTES:], "little")
+    if dtype != TEXT and len(payload) != np.dtype(dtype).itemsize * prod(shape):
         raise DamageError(path, "has the wrong length")
     if not payload or google_crc32c.value(payload) != checksum:
         raise DamageError(path, "fails its checksum")
@@ -119,10 +176,3 @@ def read_chunk(path: Path, shape: tuple[int, ...], dtype: str) -> NDArray[Any]:
 
         return np.asarray(VLenUTF8().decode(payload)).reshape(shape)
     return np.frombuffer(payload, np.dtype(dtype).newbyteorder("<")).reshape(shape)
-
-
-def _read(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except (FileNotFoundError, NotADirectoryError):
-        raise DamageError(path, "is gone") from None

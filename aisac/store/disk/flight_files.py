@@ -1,0 +1,116 @@
+"""A flight as a Zarr group. Its sealed attributes vouch for the metadata of its arrays."""
+
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aisac.results import cell_sizes
+from aisac.scenario import Scenario
+from aisac.store.disk import zarr_files
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.keys import digest
+from aisac.store.disk.zarr_files import ALTERED, METADATA, TEXT, DamageError
+from aisac.variables import VARIABLES, attributes
+
+_CHECKSUMS = "array_checksums"
+_ALONG_SLOT = dict.fromkeys(("x", "y", "speed", "propulsion_power", "latitude", "longitude"), "float64")
+_ALONG_SLOT |= {"psi": "int64", "waypoint": "int64"}
+
+
+def sealed(about: dict[str, Any]) -> dict[str, Any]:
+    """With a checksum, since one flipped digit in a recipe would relabel its results."""
+    return about | {"checksum": digest(about)}
+
+
+def encode(flight: xr.Dataset, saved_ns: int) -> dict[str, bytes]:
+    arrays, chunks = {}, {}
+    for name, variable in flight.variables.items():
+        dims, values = tuple(map(str, variable.dims)), variable.values
+        arrays[str(name)] = zarr_files.array_metadata(
+            dims, values.shape, zarr_files.data_type(values), variable.attrs
+        )
+        if values.size:
+            chunks[f"{name}/{zarr_files.chunk_name(0, len(dims))}"] = zarr_files.encode_chunk(values)
+    about = zarr_files.plain(flight.attrs) | {"variables": list(arrays), "saved_ns": saved_ns}
+    about[_CHECKSUMS] = " ".join(map(_checksum, arrays.values()))
+    if coordinates := [str(name) for name in flight.coords if name not in flight.dims]:
+        about["coordinates"] = " ".join(coordinates)
+    return zarr_files.metadata_files(sealed(about), arrays) | chunks
+
+
+class FlightFiles:
+    """``about`` is the group's attributes, already checked. Raises `DamageError` if an array's are lost."""
+
+    def __init__(self, folder: Folder, path: Path, about: dict[str, Any]) -> None:
+        self.folder, self.path, self.about = folder, path, about
+        self._stored: dict[str, bytes | None] = {}
+        for name in (METADATA, *(f"{name}/{METADATA}" for name in about["variables"])):
+            self._stored[name] = None
+            with suppress(DamageError):
+                self._stored[name] = folder.read(path / name)
+        self._arrays = dict(self._right_arrays())
+
+    def faults(self) -> dict[Path, bytes]:
+        """The right content of each metadata file that is gone or altered."""
+        right = zarr_files.metadata_files(sealed(self.about), self._arrays)
+        return {self.path / name: text for name, text in zarr_files.differing(right, self._stored).items()}
+
+    def dataset(self) -> xr.Dataset:
+        variables = {name: self._variable(name, array) for name, array in self._arrays.items()}
+        internal = ("variables", "saved_ns", "coordinates", _CHECKSUMS)
+        about = {key: value for key, value in self.about.items() if key not in internal}
+        return xr.Dataset(variables, attrs=about).set_coords(self.about.get("coordinates", "").split())
+
+    def _variable(self, name: str, array: dict[str, Any]) -> xr.Variable:
+        shape, dtype, labels = tuple(array["shape"]), array["data_type"], dict(array["attributes"])
+        values = np.empty(shape, object if dtype == TEXT else dtype)
+        if values.size:
+            file = self.path / name / zarr_files.chunk_name(0, len(shape))
+            values[...] = zarr_files.decode_chunk(self.folder.read(file), shape, dtype, file)
+        if "flag_values" in labels:
+            labels["flag_values"] = np.array(labels["flag_values"], dtype)
+        return xr.Variable(array["dimension_names"], values, labels)
+
+    def _right_arrays(self) -> Iterator[tuple[str, dict[str, Any]]]:
+        group, names = zarr_files.parsed(self._stored[METADATA]), self.about["variables"]
+        checksums = dict(zip(names, self.about.get(_CHECKSUMS, "").split(), strict=False))
+        for name in names:
+            copies = zarr_files.copies(name, zarr_files.parsed(self._stored[f"{name}/{METADATA}"]), group)
+            if name not in checksums:
+                right = self._rebuilt(name, zarr_files.agreed_labels(copies))
+                right = right or (copies[0] if len(copies) == 2 and copies[0] == copies[1] else None)
+            else:
+                candidates = chain(copies, map(self._rebuilt, [name]))
+                right = next((copy for copy in candidates if _checksum(copy) == checksums[name]), None)
+            if not right:
+                raise DamageError(self.path / name / METADATA, ALTERED)
+            yield name, right
+
+    def _rebuilt(self, name: str, labels: dict[str, Any] | None = None) -> dict[str, Any] | None:
+        """An array's metadata as it follows from the scenario, in a flight that has no checksum for it."""
+        if name in VARIABLES:
+            dims, dtype = ("slot", *VARIABLES[name].dims), VARIABLES[name].dtype
+        elif name in _ALONG_SLOT:
+            dims, dtype = ("slot",), _ALONG_SLOT[name]
+        else:
+            dims, dtype = (name,), "int64"
+        if not self._sizes.keys() >= set(dims):
+            return None
+        shape = tuple(self._sizes[dim] for dim in dims)
+        return zarr_files.array_metadata(dims, shape, dtype, labels or attributes(name))
+
+    @cached_property
+    def _sizes(self) -> dict[str, int]:
+        scenario = Scenario.from_settings(json.loads(self.about["scenario"]))
+        return {"slot": scenario.slots} | cell_sizes(scenario)
+
+
+def _checksum(array: dict[str, Any] | None) -> str:
+    return digest(array)[:12]

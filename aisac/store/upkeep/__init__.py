@@ -1,0 +1,116 @@
+"""The part of a store's face that solves nothing: listing, checking, merging, removing and packing."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+from aisac.errors import AisacError, AisacWarning, ReadOnlyError
+from aisac.files import explained
+from aisac.store.disk.catalogue import Catalogue
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.zarr_files import DamageError
+from aisac.store.upkeep import inventory, merging, metadata, removal
+from aisac.store.upkeep.contents import Landscapes, footprint
+
+
+class Upkeep:
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self._folder = Folder(path)
+        self._folder.exists()
+        self._catalogue = Catalogue(self._folder)
+
+    def __repr__(self) -> str:
+        return f"Store({str(self.path)!r})"
+
+    @property
+    def path(self) -> Path:
+        return self._folder.path
+
+    @property
+    def writable(self) -> bool:
+        return self._folder.is_writable()
+
+    def sweeps(self) -> list[str]:
+        """The names of the saved sweeps, latest last."""
+        return [saved["name"] for saved in self._catalogue.listing("sweeps")]
+
+    def flights(self) -> list[str]:
+        """The names of the saved flights, latest last."""
+        return [saved["name"] for saved in self._catalogue.listing("flights")]
+
+    def status(self, *, verify: bool = False, repair: bool = False) -> dict[str, Any]:
+        """What the store holds and lacks, and why cells failed.
+
+        ``verify`` checks every file. ``repair`` does too, after rebuilding all damaged metadata that can be.
+        """
+        if repair:
+            return repaired_status(self.path)
+        self._check_exists()
+        return inventory.take_stock(self._folder, verify=verify)
+
+    def remove(self, *names: str, unused: bool = False, dry_run: bool = False) -> dict[str, Any]:
+        """Delete sweeps or flights, by their exact names, and those of their landscapes that no other needs.
+
+        Returns the ``sweeps`` and ``flights``, and the numbers of ``landscapes``, ``files`` and ``bytes``
+        freed and of their landscapes ``kept`` for others.
+
+        Parameters
+        ----------
+        unused
+            Also delete landscapes that no saved sweep or flight needs, such as those of `sweep_flights`.
+        dry_run
+            Only say what would go.
+        """
+        for name in names:
+            if not isinstance(name, str):
+                raise AisacError(f"remove takes names, each as text, not a {type(name).__name__}.")
+        if not names and not unused:
+            raise AisacError("Name the sweeps or flights to remove, or ask for the unused landscapes.")
+        self._check_changeable()
+        dry_run = dry_run or not self._folder.exists()
+        return removal.remove(self._folder, names, unused=unused, dry_run=dry_run)
+
+    def compact(self) -> dict[str, Any]:
+        """Pack each finished landscape into one file. The store then has format 2.
+
+        Returns the numbers of landscapes ``packed`` now and left as ``unfinished``, and the ``files`` and
+        ``bytes`` of all landscapes ``before`` and ``after``.
+        """
+        self._check_changeable()
+        section, damage = self.path / "landscapes", list[DamageError]()
+        with explained(self.path):
+            before = footprint(section)
+            packed = [each.compact() for each in Landscapes(self._folder, damage) if each.path.exists()]
+            self._folder.remove_leftovers()
+            after = footprint(section)
+        for fault in inventory.by_file(self._folder, damage):
+            warnings.warn(f"{fault['file']} {fault['cause']}: see the status.", AisacWarning, stacklevel=2)
+        return {"packed": sum(packed), "unfinished": packed.count(False), "before": before, "after": after}
+
+    def merge(self, other: "Upkeep | str | os.PathLike[str]") -> int:
+        """Copy in the cells, sweeps and flights of another store. Returns the number of cells added."""
+        source = other if isinstance(other, Upkeep) else Upkeep(other)
+        source._check_exists()
+        self._folder.create()
+        added, damage = merging.merge(source._folder, self._folder)
+        for fault in damage:
+            warnings.warn(f"{fault.path} {fault.cause}, and was not copied.", AisacWarning, stacklevel=2)
+        return added
+
+    def _check_exists(self) -> None:
+        if not self._folder.exists() and not self.path.is_dir():
+            raise AisacError(f"{self.path}: there is no store here.")
+
+    def _check_changeable(self) -> None:
+        self._check_exists()
+        if not self.writable:
+            advice = "unpack it first" if self._folder.is_zipped else "change a copy"
+            raise ReadOnlyError(f"{self.path}: the store is read-only: {advice}.")
+
+
+def repaired_status(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Takes a path, since a store with a damaged root does not open."""
+    folder = Folder(path)
+    mended = metadata.repair(folder)
+    return Upkeep(path).status(verify=True) | {"repaired": inventory.by_file(folder, mended)}

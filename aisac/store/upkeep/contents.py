@@ -1,0 +1,77 @@
+"""What a store's entries stand for: the spec of each landscape, and the landscapes that each name needs."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from aisac.errors import AisacError
+from aisac.files import explained
+from aisac.store.disk.catalogue import Catalogue
+from aisac.store.disk.flight_files import FlightFiles
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.keys import Spec
+from aisac.store.disk.landscape import Landscape
+from aisac.store.disk.landscape_files import spec_at
+from aisac.store.disk.zarr_files import METADATA, DamageError
+from aisac.store.sweeps.recipe import Recipe
+
+NAMED = ("sweeps", "flights")
+
+
+def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[Spec]:
+    """The landscapes of a sweep, or under a flight. Raises `DamageError` if they cannot be told."""
+    try:
+        if path.parent.name == "sweeps":
+            return list(Recipe.from_json(about).specs())
+        try:
+            flight = FlightFiles(folder, path, about).dataset()
+        except DamageError:
+            flight = xr.Dataset(attrs=about)
+        return list(Recipe.under(flight).specs())
+    except (AisacError, KeyError, TypeError, ValueError) as error:
+        raise DamageError(path / METADATA, f"is not understood by this aisac ({error})") from None
+
+
+class Landscapes:
+    """A store's landscapes. One that has lost its own description is known by any sweep that has it."""
+
+    def __init__(self, folder: Folder, damage: list[DamageError]) -> None:
+        self.folder, self.damage = folder, damage
+
+    def __iter__(self) -> Iterator[Landscape]:
+        for path in self.folder.entries("landscapes"):
+            try:
+                with explained(self.folder.path):
+                    spec = spec_at(self.folder, path)
+            except DamageError as fault:
+                if self.folder.has(fault.path) or self.folder.has(path):  # else it has just been removed
+                    self.damage.append(fault)
+                if path.name not in self._needed:
+                    continue
+                spec = self._needed[path.name]
+            yield Landscape(self.folder, spec, self.damage.append)
+
+    @cached_property
+    def _needed(self) -> dict[str, Spec]:
+        specs: dict[str, Spec] = {}
+        for section in NAMED:
+            for path, about in Catalogue(self.folder).entries(section).items():
+                with suppress(DamageError):
+                    specs |= {spec.key: spec for spec in needed_by(self.folder, path, about)}
+        return specs
+
+
+def footprint(*paths: Path) -> dict[str, int]:
+    """The ``files``, folders included, and the ``bytes`` that they take on disk."""
+    files = size = 0
+    for path in paths:
+        with suppress(FileNotFoundError):  # a writer may move things meanwhile
+            for entry in (path, *(path.rglob("*") if path.is_dir() else ())):
+                about = entry.lstat()
+                files += 1
+                size += 512 * about.st_blocks if hasattr(about, "st_blocks") else about.st_size
+    return {"files": files, "bytes": size}

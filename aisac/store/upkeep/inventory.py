@@ -1,0 +1,108 @@
+"""Looking a whole store over: what it holds, and what is missing or damaged."""
+
+from typing import Any
+
+import numpy as np
+
+from aisac.files import explained
+from aisac.store.disk.catalogue import Catalogue
+from aisac.store.disk.flight_files import FlightFiles
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.landscape import MESSAGE, Landscape
+from aisac.store.disk.zarr_files import ALTERED, DamageError
+from aisac.store.flights import SUMMARY
+from aisac.store.sweeps.recipe import Recipe
+from aisac.store.upkeep import differences, metadata
+from aisac.store.upkeep.contents import Landscapes
+from aisac.variables import Status
+
+
+def take_stock(folder: Folder, *, verify: bool) -> dict[str, Any]:
+    """A report fit for JSON. Without ``verify``, only statuses and messages are read."""
+    damage: list[DamageError] = []
+    counts, failures, packed = {}, [], 0
+    for landscape in Landscapes(folder, damage):
+        status, faults = _examine(landscape, verify)
+        if faults:  # perhaps it was only being packed or removed
+            status, faults = _examine(landscape, verify)
+        damage += faults
+        counts[landscape.spec.key] = np.bincount(status, minlength=len(Status))
+        failures += _failures(landscape, np.flatnonzero(status == Status.SOLVER_FAILED))
+        packed += landscape.files.pack.exists()
+    catalogue = Catalogue(folder)
+    recipes = [Recipe.from_json(saved) for saved in catalogue.listing("sweeps", damage)]
+    differing = differences.from_namesakes(recipes)
+    sweeps = [
+        _sweep(recipe, counts) | ({"differs": differing[recipe.name]} if recipe.name in differing else {})
+        for recipe in recipes
+    ]
+    flights = catalogue.entries("flights", damage)
+    for path, about in flights.items() if verify else ():
+        try:
+            with explained(folder.path):
+                FlightFiles(folder, path, about).dataset()
+        except DamageError as fault:
+            damage += [fault] if folder.has(path) else []
+    if verify:
+        damage += [DamageError(path, ALTERED) for path in metadata.faults(folder)]
+    return {
+        "store": str(folder.path),
+        "landscapes": len(counts),
+        "packed": packed,
+        "cells": _named(sum(counts.values(), np.zeros(len(Status), dtype=int))),
+        "sweeps": sweeps,
+        "flights": [
+            {key: flight[key] for key in ("name", "planner", "policy", "solver", *SUMMARY)}
+            for flight in flights.values()
+        ],
+        "failures": failures,
+        "verified": verify,
+        "damaged": by_file(folder, damage),
+    }
+
+
+def by_file(folder: Folder, damage: list[DamageError]) -> list[dict[str, str]]:
+    """Each file once, with the first cause found."""
+    causes: dict[str, str] = {}
+    for fault in damage:
+        causes.setdefault(str(fault.path.relative_to(folder.path)), fault.cause)
+    return [{"file": file, "cause": cause} for file, cause in causes.items()]
+
+
+def _examine(found: Landscape, verify: bool) -> tuple[np.ndarray, list[DamageError]]:
+    """The status of every cell, and the damage met."""
+    damage: list[DamageError] = []
+    landscape, rows = Landscape(found.folder, found.spec, damage.append), np.arange(found.spec.size)
+    if not verify:
+        return landscape.read((), rows)["status"], damage
+    status = landscape.verified_status(rows)
+    with explained(found.folder.path):
+        return status, damage + landscape.files.skeleton_damage(thorough=True)
+
+
+def _failures(landscape: Landscape, waypoints: np.ndarray) -> list[dict[str, Any]]:
+    """Failed cells, grouped by their message."""
+    by_message: dict[str, list[int]] = {}
+    for waypoint, message in zip(
+        waypoints.tolist(), landscape.read([MESSAGE], waypoints)[MESSAGE], strict=True
+    ):
+        by_message.setdefault(message, []).append(waypoint)
+    return [
+        {"landscape": landscape.spec.key, "waypoints": cells, "message": text}
+        for text, cells in by_message.items()
+    ]
+
+
+def _sweep(recipe: Recipe, counts: dict[str, np.ndarray]) -> dict[str, Any]:
+    total = np.zeros(len(Status), dtype=int)
+    for spec in recipe.specs():
+        if spec.key in counts:
+            total += counts[spec.key]
+        else:
+            total[Status.MISSING] += spec.size
+    sizes = dict(zip(("waypoint", *recipe.dims), (recipe.waypoints, *recipe.shape), strict=True))
+    return {"name": recipe.name, "sizes": sizes, "cells": _named(total)}
+
+
+def _named(counts: np.ndarray) -> dict[str, int]:
+    return {status.name.lower(): int(counts[status]) for status in Status}

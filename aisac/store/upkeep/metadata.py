@@ -1,0 +1,79 @@
+"""Finding and rebuilding damaged metadata, other than a landscape's own."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from aisac.errors import ReadOnlyError
+from aisac.files import explained
+from aisac.store.disk import zarr_files
+from aisac.store.disk.catalogue import Catalogue
+from aisac.store.disk.flight_files import FlightFiles, sealed
+from aisac.store.disk.folder import FORMAT, PACK_SUFFIX, PACKED_FORMAT, SECTIONS, Folder
+from aisac.store.disk.zarr_files import ALTERED, METADATA, DamageError
+from aisac.store.upkeep.contents import NAMED, Landscapes
+
+
+def faults(folder: Folder) -> dict[Path, bytes]:
+    """The right content of each damaged file that can be rebuilt."""
+    with explained(folder.path):
+        found = dict(_group_faults(folder))
+        for section in NAMED:
+            for path in folder.entries(section):
+                with suppress(DamageError):
+                    found |= _entry_faults(folder, path)
+    return found
+
+
+def repair(folder: Folder) -> list[DamageError]:
+    """Rebuild what can be, and say what that was. No result is touched."""
+    mended = []
+    try:
+        if folder.version() is None:
+            return []
+    except DamageError as damage:
+        folder.mark(_least_format(folder))
+        mended.append(damage)
+    if not folder.is_writable():
+        raise ReadOnlyError(f"{folder.path}: is read-only: repair a copy, unpacked if it is a zip.")
+    before = faults(folder)  # taking the lock may put a section's mark back
+    with Catalogue(folder).locked():
+        folder.replace(faults(folder))
+    mended += [DamageError(path, ALTERED) for path in before]
+    for landscape in Landscapes(folder, []):
+        mended += landscape.mend_skeleton(thorough=True)
+    return mended
+
+
+def _least_format(folder: Folder) -> int:
+    has_pack = any(
+        folder.has(path.with_name(path.name + PACK_SUFFIX)) for path in folder.entries(SECTIONS[0])
+    )
+    return PACKED_FORMAT if has_pack else FORMAT
+
+
+def _group_faults(folder: Folder) -> Iterator[tuple[Path, bytes]]:
+    """Of the root and the sections. Attributes that others have added there are left to them."""
+    least = _least_format(folder)  # before the version, which a compaction raises first
+    if (version := folder.version()) is None:
+        return
+    for node in (folder.path, *(folder.path / section for section in SECTIONS)):
+        try:
+            stored = folder.metadata(node)
+        except DamageError:
+            if not folder.has(node / METADATA) and not folder.entries(node.name):
+                continue  # an empty section, which the next write marks
+            stored = {"attributes": {}}
+        about = stored["attributes"] | ({"aisac_format": max(version, least)} if node == folder.path else {})
+        right = zarr_files.group_metadata(about)
+        if {key: value for key, value in stored.items() if key != "consolidated_metadata"} != right:
+            yield node / METADATA, zarr_files.encode_metadata(right)
+
+
+def _entry_faults(folder: Folder, path: Path) -> dict[Path, bytes]:
+    about = Catalogue(folder).salvaged_attributes(path)
+    if path.parent.name == "flights":
+        return FlightFiles(folder, path, about).faults()
+    right = zarr_files.metadata_files(sealed(about), {})
+    wrong = zarr_files.differing(right, {METADATA: folder.read(path / METADATA)})
+    return {path / name: content for name, content in wrong.items()}
