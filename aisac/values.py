@@ -16,8 +16,10 @@ def rounded(value: float) -> float:
 
 
 def plain(value: Any) -> Any:
-    """NumPy and xarray values as Python ones."""
+    """NumPy and xarray values as Python ones. A 0.1 in single precision is the 0.1 that was meant."""
     value = value.to_numpy() if hasattr(value, "to_numpy") else value
+    if getattr(getattr(value, "dtype", None), "char", None) in ("e", "f"):
+        value = value.astype(str).astype(float)
     return value.tolist() if hasattr(value, "tolist") else value
 
 

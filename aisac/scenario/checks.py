@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from aisac import limits
 from aisac.errors import SettingError
 from aisac.scenario import keys
-from aisac.scenario.airspace import UNREACHABLE
+from aisac.scenario.passage import check_passage
 from aisac.values import shown
 
 if TYPE_CHECKING:
@@ -24,35 +24,7 @@ def check_cells(scenario: "Scenario") -> None:
 
 def check_flight(scenario: "Scenario") -> None:
     _check_schedule(scenario)
-    grid, airspace = scenario.grid, scenario.airspace
-    for key, point in (("start", scenario.start), ("end", scenario.end)):
-        if not grid.holds(point):
-            area = f"0 to {shown(grid.width_m)} m east and 0 to {shown(grid.height_m)} m north"
-            raise _mistake(scenario, key, f"is outside the area, which runs from {area}")
-        if not airspace.is_open(grid.waypoint_at(point)):
-            raise _mistake(scenario, key, "snaps to a waypoint in a no-fly zone")
-    moves = airspace.hops_from(grid.waypoint_at(scenario.start))[grid.waypoint_at(scenario.end)]
-    if moves == UNREACHABLE:
-        raise _why_unreachable(scenario)
-    if moves >= scenario.slots:
-        cause = f"the end is {moves} moves from the start, so at least {moves + 1} are needed"
-        raise _mistake(scenario, "slots", f"is too few: {cause}")
-
-
-def _why_unreachable(scenario: "Scenario") -> SettingError:
-    spacing = max(scenario.grid.spacing)
-    if scenario.max_speed_mps is not None and (reach := scenario.max_speed_mps * scenario.slot_s) < spacing:
-        return _mistake(
-            scenario,
-            "max_speed_mps",
-            f"covers {shown(reach)} m a slot, but waypoints are "
-            f"{spacing:.4g} m apart: raise flight.slot_s or use a finer grid",
-        )
-    return SettingError(
-        "no_fly",
-        "leaves no way from the start to the end. A larger area (area.width_m and height_m) "
-        "or a finer grid may have one.",
-    )
+    check_passage(scenario)
 
 
 def _check_schedule(scenario: "Scenario") -> None:

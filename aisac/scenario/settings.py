@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from aisac.errors import AisacError
 from aisac.scenario import checks, keys, kinds
-from aisac.scenario.airspace import Airspace, airspace
+from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, outdated_by
 from aisac.scenario.fields import Fields, first_mistake
 from aisac.scenario.grid import Grid
@@ -112,8 +112,7 @@ class Scenario(Fields):
 
     @property
     def airspace(self) -> Airspace:
-        reach_m = None if self.max_speed_mps is None else self.max_speed_mps * self.slot_s
-        return airspace(self.grid, reach_m, self.no_fly)
+        return airspace_of(self)
 
     @property
     def is_static(self) -> bool:

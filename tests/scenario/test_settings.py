@@ -85,3 +85,9 @@ def test_names_stay_with_their_places_and_are_in_no_key(small):
     assert named.identity() == small.identity() == small.recorded()
     for moved in (named.replace(users=[[1, 2]]), named.replace(user_seed=1)):
         assert (moved.user_names, moved.target_names) == ((), ("ferry",))
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float16])
+def test_short_floats_are_the_decimals_that_were_meant(paper, kind):
+    changed = paper.replace(dl_share=kind(0.1), users=np.array([[100.1, 2]], kind), rcs=[kind(0.3)] * 3)
+    assert (changed.dl_share, changed.users, changed.rcs) == (0.1, ((100.1, 2),), (0.3,) * 3)
