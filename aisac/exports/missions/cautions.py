@@ -1,0 +1,70 @@
+"""What to know before flying a mission: where it goes beyond the defaults and sizes of common autopilots."""
+
+import warnings
+
+import numpy as np
+
+from aisac.arrays import FloatArray
+from aisac.errors import AisacWarning
+from aisac.scenario import Scenario
+from aisac.scenario.keep_out import KeepOut
+
+LEAST_CLEARANCE_M = 5.0
+TYPICAL_TOP_SPEED_MPS = 20.0
+_PX4_TOP_SPEED_MPS = 12.0
+_MOST_ITEMS = 500  # PX4's default. ArduPilot holds about 700
+_MOST_FENCE_CORNERS = 64  # PX4's. ArduPilot holds about 70
+_SLACK = 1 + 1e-9
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, AisacWarning, stacklevel=1)
+
+
+def of_speed(fastest: float, *, is_mission: bool) -> None:
+    limits = []
+    if fastest > TYPICAL_TOP_SPEED_MPS * _SLACK:
+        limits.append(f"the {TYPICAL_TOP_SPEED_MPS:.0f} m/s of a typical multirotor")
+    if is_mission and fastest > _PX4_TOP_SPEED_MPS * _SLACK:
+        limits.append(f"PX4's default limit of {_PX4_TOP_SPEED_MPS:.0f} m/s (MPC_XY_VEL_MAX)")
+    if limits:
+        speed = f"{fastest:.{0 if fastest > 99 else 1}f} m/s"
+        warn(f"The flight's speed reaches {speed}, beyond {' and '.join(limits)}: set flight.max_speed_mps.")
+
+
+def of_clearance(scenario: Scenario, points: FloatArray) -> None:
+    """``points`` include the legs outside the slots, which no planner has seen."""
+    least = np.min(KeepOut(scenario.no_fly).distances(points[:-1], points[1:]))
+    passes = f"The mission passes {least:.3g} m from a no-fly zone"
+    if least * _SLACK < scenario.clearance_m:
+        warn(
+            f"{passes} between the flight and its take-off or landing, within flight.clearance_m = "
+            f"{scenario.clearance_m:g}: move flight.start or flight.end."
+        )
+    elif least * _SLACK < LEAST_CLEARANCE_M:
+        warn(
+            f"{passes}, and an autopilot keeps a margin of its own (ArduPilot's FENCE_MARGIN is 2 m): "
+            f"set flight.clearance_m to {LEAST_CLEARANCE_M:g} or more."
+        )
+
+
+def of_heading(scenario: Scenario, *, turns_north: bool) -> None:
+    if scenario.layout == "planar":
+        take_off = "" if turns_north else " and take off facing north"
+        warn(
+            "The planar array's beams need the UAV to face north throughout. PX4 follows the mission's "
+            f"heading, but ArduCopter turns to each waypoint: there, set WP_YAW_BEHAVIOR = 0{take_off}."
+        )
+
+
+def of_size(items: int, fence_corners: int = 0) -> None:
+    if items > _MOST_ITEMS:
+        warn(
+            f"The mission has {items:,} items, and small autopilots hold {_MOST_ITEMS} (PX4) to about 700 "
+            "(ArduPilot): use fewer and longer slots."
+        )
+    if fence_corners > _MOST_FENCE_CORNERS:
+        warn(
+            f"The fences have {fence_corners:,} corners, and small autopilots hold {_MOST_FENCE_CORNERS} "
+            "(PX4) to about 70 (ArduPilot): use fewer or simpler zones."
+        )
