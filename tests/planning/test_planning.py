@@ -2,64 +2,25 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
-import shapely
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import aisac
-from aisac.physics.energy import propulsion_power
 from aisac.planning import PLANNERS, plan_route
 from aisac.planning.policies import schedule
 from tests import reference
+from tests.planning.brute_force import TINY, WALL, Table
 
 LANDSCAPE = reference.cases("paper_landscape")
-WALL = [[(95, -10), (105, -10), (105, 120), (95, 120)]]
 
 
 def sensing_slots(scenario):
     return np.flatnonzero(schedule(scenario)).tolist()
 
 
-class Table:
-    """Cell values by (slot, psi, waypoint), and what a flight scores on them."""
-
-    def __init__(self, scenario, seed):
-        rng, shape = np.random.default_rng(seed), (scenario.slots, 2, scenario.grid.size)
-        self.scenario, self.points = scenario, scenario.grid.points()
-        self.throughput, self.feasible = rng.uniform(0, 100, shape), rng.random(shape) < 0.6
-
-    def __call__(self, slot, psi, wanted):
-        return self.throughput[slot, psi], self.feasible[slot, psi]
-
-    def score(self, path, psi):
-        cells = (np.arange(len(path)), list(psi), list(path))
-        speeds = np.hypot(*np.diff(self.points[list(path)], axis=0).T) / self.scenario.slot_s
-        value = self.throughput[cells].sum() - self.scenario.energy_price * propulsion_power(speeds).sum()
-        return int(self.feasible[cells].sum()), round(value, 7)
-
-    def legs(self):
-        scenario, legs = self.scenario, set()
-        for (a, start), (b, end) in product(enumerate(self.points), repeat=2):
-            if scenario.max_speed_mps:
-                is_near = np.hypot(*(end - start)) <= scenario.max_speed_mps * scenario.slot_s
-            else:
-                is_near = abs(end - start).max() <= 100
-            leg = shapely.LineString([start, end]) if a != b else shapely.Point(start)
-            if is_near and not any(shapely.Polygon(zone[0]).intersects(leg) for zone in scenario.no_fly):
-                legs.add((a, b))
-        return legs
-
-    def all_paths(self):
-        paths, legs = [(0,)], self.legs()
-        for _ in range(self.scenario.slots - 1):
-            paths = [(*path, b) for path in paths for a, b in legs if a == path[-1]]
-        return [path for path in paths if path[-1] == 2]
-
-
 @pytest.fixture(scope="module")
 def tiny(paper):
-    area = {"width_m": 300, "height_m": 200, "columns": 3, "rows": 2}
-    return paper.replace(**area, start=(50, 50), end=(250, 50), slots=5, slot_s=10)
+    return paper.replace(**TINY)
 
 
 limits = st.fixed_dictionaries(
@@ -180,3 +141,9 @@ def test_only_the_optimal_planner_chooses_when_to_sense(small, store):
     with pytest.raises(aisac.AisacError, match="needs the optimal planner"):
         store.plan(small, "opt_t1", "joint:3")
     assert store.solved == 0
+
+
+@pytest.mark.parametrize("policy", ["always", "adaptive", "joint:2", "track:20", (1, 0, 1, 0, 1)])
+def test_nothing_is_sensed_without_a_target(tiny, policy):
+    scenario = tiny.replace(targets=[], policy=policy)
+    assert not plan_route(scenario, "optimal", Table(scenario, 0)).psi.any()

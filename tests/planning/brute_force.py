@@ -1,0 +1,54 @@
+"""Every flight over six waypoints, found without the package's airspace."""
+
+from itertools import product
+
+import numpy as np
+import shapely
+
+from aisac.physics.energy import propulsion_power
+
+TINY = {"width_m": 300, "height_m": 200, "columns": 3, "rows": 2, "slots": 5, "slot_s": 10}
+TINY |= {"start": (50, 50), "end": (250, 50)}
+WALL = [[(95, -10), (105, -10), (105, 120), (95, 120)]]
+
+
+class Table:
+    """Cell values by (slot, psi, waypoint), and what a flight scores on them."""
+
+    def __init__(self, scenario, seed):
+        rng, shape = np.random.default_rng(seed), (scenario.slots, 2, scenario.grid.size)
+        self.scenario, self.points = scenario, scenario.grid.points()
+        self.throughput, self.feasible = rng.uniform(0, 100, shape), rng.random(shape) < 0.6
+
+    def __call__(self, slot, psi, wanted):
+        return self.throughput[slot, psi], self.feasible[slot, psi]
+
+    def score(self, path, psi):
+        cells = (np.arange(len(path)), list(psi), list(path))
+        speeds = np.hypot(*np.diff(self.points[list(path)], axis=0).T) / self.scenario.slot_s
+        value = self.throughput[cells].sum() - self.scenario.energy_price * propulsion_power(speeds).sum()
+        return int(self.feasible[cells].sum()), round(value, 7)
+
+    def legs(self):
+        scenario, legs = self.scenario, set()
+        for (a, start), (b, end) in product(enumerate(self.points), repeat=2):
+            if scenario.max_speed_mps:
+                is_near = np.hypot(*(end - start)) <= scenario.max_speed_mps * scenario.slot_s
+            else:
+                is_near = abs(end - start).max() <= 100
+            leg = shapely.LineString([start, end]) if a != b else shapely.Point(start)
+            gaps = [shapely.Polygon(zone[0]).distance(leg) for zone in scenario.no_fly]
+            if is_near and all(gap > 0 and gap >= scenario.clearance_m for gap in gaps):
+                legs.add((a, b))
+        return legs
+
+    def all_paths(self):
+        paths, legs = [(0,)], self.legs()
+        for _ in range(self.scenario.slots - 1):
+            paths = [(*path, b) for path in paths for a, b in legs if a == path[-1]]
+        return [path for path in paths if path[-1] == 2 and self.is_gentle(path)]
+
+    def is_gentle(self, path):
+        velocities = np.diff(self.points[[path[0], *path, path[-1]]], axis=0) / self.scenario.slot_s
+        hardest = np.hypot(*np.diff(velocities, axis=0).T).max() / self.scenario.slot_s
+        return hardest <= (self.scenario.max_accel_mps2 or np.inf) + 1e-12
