@@ -1,7 +1,8 @@
 """The physical setting of one slot: all that a solve depends on, but the UAV's position."""
 
-from dataclasses import dataclass, fields
-from math import isqrt, pi
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from math import inf, isqrt, log10, pi
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -12,19 +13,39 @@ from aisac.scenario.kinds import Point
 
 LIGHT_MPS = 299_792_458.0
 
+# Assumed errors of a flight. The ceiling is the 3.5% error vector magnitude of 256-QAM (3GPP TS 38.104).
+TYPICAL = {
+    "user_error_m": 3.0,
+    "target_error_m": 3.0,
+    "attitude_error_deg": 0.5,
+    "channel_error_db": -30.0,
+    "sinr_ceiling_db": 29.0,
+}
+
 
 class Radio(NamedTuple):
     """A scene's settings in watts and plain ratios."""
 
     budget: float
-    user_power: float
-    noise: float
+    user_power: FloatArray  # by user
+    dl_noise: float
+    ul_noise: float
+    sensing_noise: float
     dl_floor: float
     ul_floor: float
     sensing_floor: float
     processing_gain: float
     dl_share: float
     overlap: float  # o = ψ · echo_overlap
+    distortion: float  # 1 / the ceiling, or 0 without one
+
+    @property
+    def noise(self) -> float:
+        return self.ul_noise
+
+    def before_ceiling(self, sinr: float) -> float:
+        """The SINR that the ceiling turns into this one."""
+        return sinr / (1 - sinr * self.distortion) if sinr * self.distortion < 1 else inf
 
 
 class Geometry(NamedTuple):
@@ -56,48 +77,124 @@ class Scene:
     users: tuple[Point, ...]
     beta0_db: float
     uav_power_dbm: float
-    user_power_dbm: float
-    noise_dbm: float
+    user_power_dbm: float | tuple[float, ...]
+    noise_dbm: float  # of the downlink, and of the other receivers unless they have their own
     dl_floor_db: float
     ul_floor_db: float
     dl_share: float
     layout: str = "vertical"
     targets: tuple[Point, ...] = ()
     sensing_floor_db: float | None = None
-    rcs: float | None = None
+    rcs: float | tuple[float, ...] | None = None
     processing_gain_db: float | None = None
     echo_overlap: float | None = None
     echo_model: str = "paper"
     carrier_ghz: float | None = None
+    ul_noise_dbm: float | None = None
+    sensing_noise_dbm: float | None = None
+    sinr_ceiling_db: float | None = None
+    user_error_m: float = 0.0
+    target_error_m: float = 0.0
+    attitude_error_deg: float = 0.0
+    channel_error_db: float | None = None
+    outage_target: float = 0.05
 
     @classmethod
     def of(cls, scenario: Scenario, psi: int, slot: int = 0) -> Self:
         names = ["antennas", "altitude_m", "layout", "beta0_db", "uav_power_dbm", "user_power_dbm"]
-        names += ["noise_dbm", "dl_floor_db", "ul_floor_db", "dl_share"]
+        names += ["dl_floor_db", "ul_floor_db", "dl_share", "sinr_ceiling_db"]
+        names += ["user_error_m", "attitude_error_deg", "channel_error_db"]
         targets = scenario.targets_at(slot) if psi else ()
         if targets:
-            names += ["sensing_floor_db", "rcs", "processing_gain_db", "echo_overlap", "echo_model"]
+            names += ["rcs", "processing_gain_db", "echo_overlap", "echo_model", "target_error_m"]
             names += ["carrier_ghz"] if scenario.echo_model == "radar" else []
         settings = {name: getattr(scenario, name) for name in names}
-        return cls(psi=psi, users=scenario.users_at(slot), targets=targets, **settings)
+        for name, value in settings.items():
+            if isinstance(value, tuple):
+                settings[name] = value[slot] if name in ("dl_share", "echo_overlap") else _collapsed(value)
+        settings["sensing_floor_db"] = scenario.least_sensing_db if targets else None
+        settings |= _noises(scenario, bool(targets))
+        scene = cls(psi=psi, users=scenario.users_at(slot), targets=targets, **settings)
+        return replace(scene, outage_target=scenario.outage_target) if scene.is_uncertain else scene
+
+    @classmethod
+    def from_identity(cls, identity: Mapping[str, Any]) -> Self:
+        return cls(**{name: _frozen(value) for name, value in identity.items()})
 
     def identity(self) -> dict[str, Any]:
         """The fields that are not at their defaults, fit for JSON."""
         return {f.name: getattr(self, f.name) for f in fields(self) if getattr(self, f.name) != f.default}
 
+    def serving(self, members: Sequence[int]) -> Self:
+        """The same scene for these users alone."""
+        power = self.user_power_dbm
+        if isinstance(power, tuple):
+            power = _collapsed(tuple(power[k] for k in members))
+        return replace(self, users=tuple(self.users[k] for k in members), user_power_dbm=power)
+
+    def without_errors(self) -> Self:
+        names = ("user_error_m", "target_error_m", "attitude_error_deg", "channel_error_db", "outage_target")
+        return replace(self, **{name: getattr(Scene, name) for name in names})
+
+    def idealised(self) -> Self:
+        """Without errors and without the ceiling, but with the floors that it takes to pass the ceiling."""
+        scene, radio = self.without_errors(), self.radio
+        if not radio.distortion:
+            return scene
+        dl, ul = (10 * log10(radio.before_ceiling(floor)) for floor in (radio.dl_floor, radio.ul_floor))
+        return replace(scene, sinr_ceiling_db=None, dl_floor_db=dl, ul_floor_db=ul)
+
+    @property
+    def points(self) -> int:
+        return len(self.users) + len(self.targets)
+
+    @property
+    def has_exact_users(self) -> bool:
+        """Whether the users' channels are the same in every draw."""
+        return not (self.user_error_m or self.attitude_error_deg or self.scatter)
+
+    @property
+    def is_uncertain(self) -> bool:
+        """Whether any error is set. The ceiling is no error."""
+        return not self.has_exact_users or self.target_error_m > 0
+
+    @property
+    def scatter(self) -> float:
+        """ε, the power of each antenna's channel error."""
+        return 0.0 if self.channel_error_db is None else _ratio(self.channel_error_db)
+
+    @property
+    def position_errors(self) -> FloatArray:
+        return np.array(
+            [self.user_error_m] * len(self.users) + [self.target_error_m] * len(self.targets), float
+        )
+
     @property
     def radio(self) -> Radio:
+        ul_noise, sensing_noise = (
+            _ratio((self.noise_dbm if noise is None else noise) - 30)
+            for noise in (self.ul_noise_dbm, self.sensing_noise_dbm)
+        )
         return Radio(
             budget=_ratio(self.uav_power_dbm - 30),
-            user_power=_ratio(self.user_power_dbm - 30),
-            noise=_ratio(self.noise_dbm - 30),
+            user_power=np.array([_ratio(dbm - 30) for dbm in _each(self.user_power_dbm, len(self.users))]),
+            dl_noise=_ratio(self.noise_dbm - 30),
+            ul_noise=ul_noise,
+            sensing_noise=sensing_noise,
             dl_floor=_ratio(self.dl_floor_db),
             ul_floor=_ratio(self.ul_floor_db),
             sensing_floor=_ratio(self.sensing_floor_db or 0),
             processing_gain=_ratio(self.processing_gain_db or 0),
-            dl_share=self.dl_share,
-            overlap=self.echo_overlap or 0.0,
+            dl_share=float(self.dl_share),
+            overlap=float(self.echo_overlap or 0),
+            distortion=0.0 if self.sinr_ceiling_db is None else _ratio(-self.sinr_ceiling_db),
         )
+
+    @property
+    def floors(self) -> FloatArray:
+        """The least SINR of each link, as a ratio: the users' downlinks, their uplinks, and the targets."""
+        floors = [_ratio(floor or 0) for floor in (self.dl_floor_db, self.ul_floor_db, self.sensing_floor_db)]
+        return np.repeat(floors, [len(self.users), len(self.users), len(self.targets)])
 
     @property
     def array_shape(self) -> tuple[int, int]:
@@ -118,13 +215,43 @@ class Scene:
         gains[:, users:] = self._echo_gain(squared[:, users:])
         return Geometry(offsets / np.sqrt(squared)[..., None], gains)
 
+    @property
+    def strengths(self) -> FloatArray:
+        """Each point's gain at a range of 1 m."""
+        echoes = self._echo_gain(np.ones(len(self.targets)))
+        return np.append(np.full(len(self.users), _ratio(self.beta0_db)), echoes)
+
     def _echo_gain(self, squared_range: FloatArray) -> FloatArray:
         """``α²``: the paper's ``(rcs / 2d)²``, or the radar equation's ``λ² rcs / ((4π)³ d⁴)``."""
-        rcs = self.rcs or 0.0
+        rcs = np.array(self.rcs) if isinstance(self.rcs, tuple) else self.rcs or 0.0
         if self.carrier_ghz is None:
             return rcs**2 / (4 * squared_range)
         wavelength = LIGHT_MPS / (self.carrier_ghz * 1e9)
         return wavelength**2 * rcs / ((4 * pi) ** 3 * squared_range**2)
+
+
+def _noises(scenario: Scenario, senses: bool) -> dict[str, float | None]:
+    downlink, uplink, sensing = (
+        scenario.noise_dbm if noise is None else noise
+        for noise in (scenario.dl_noise_dbm, scenario.ul_noise_dbm, scenario.sensing_noise_dbm)
+    )
+    return {
+        "noise_dbm": downlink,
+        "ul_noise_dbm": uplink if uplink != downlink else None,
+        "sensing_noise_dbm": sensing if senses and sensing != downlink else None,
+    }
+
+
+def _collapsed(values: tuple[float, ...]) -> float | tuple[float, ...]:
+    return values[0] if len(set(values)) == 1 else values
+
+
+def _each(value: float | tuple[float, ...], count: int) -> tuple[float, ...]:
+    return value if isinstance(value, tuple) else (value,) * count
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _ratio(decibels: float) -> float:

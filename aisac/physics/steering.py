@@ -31,6 +31,12 @@ def steering(cosines: FloatArray, array_shape: tuple[int, int]) -> ComplexArray:
     return vectors.reshape(*cosines.shape[:-1], vectors.shape[-1])
 
 
+def element_places(array_shape: tuple[int, int]) -> FloatArray:
+    """Each element's (m, n), in half wavelengths from the array's centre: shape (antennas, 2)."""
+    columns, rows = array_shape
+    return np.indices((rows, columns))[::-1].reshape(2, -1).T - (np.array(array_shape) - 1) / 2
+
+
 @helper
 def fill_steering(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
     """`steering` for compiled callers: (points, 2) into (points, antennas)."""

@@ -17,6 +17,8 @@ def describe_beams(scene: Scene, points: FloatArray, beams: Beams) -> Cells:
             "throughput": figures.throughput,
             "throughput_dl": figures.throughput_dl,
             "throughput_ul": figures.throughput_ul,
+            "user_throughput": figures.user_throughput,
+            "outage_probability": figures.outage_probability,
             "feasible": figures.feasible,
             "power": figures.power,
             "sinr_dl_db": 10 * np.log10(figures.sinr_dl),

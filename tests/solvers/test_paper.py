@@ -119,3 +119,18 @@ def test_rank_one_recovery_keeps_the_signal_and_adds_no_interference():
     assert (projected <= relaxed.couplings.value * (1 + 1e-9)).all()
     np.testing.assert_allclose([projected[0], *(draw[0] for draw in drawn)], relaxed.couplings.value[0])
     assert len({draw[1] for draw in drawn}) > 10
+
+
+def test_uneven_powers_noises_and_a_ceiling_reach_both_solvers(small):
+    uneven = {
+        "user_power_dbm": [20, 25, 12],
+        "ul_noise_dbm": -100,
+        "sensing_noise_dbm": -50,
+        "dl_noise_dbm": -70,
+    }
+    scenario = small.replace(**uneven, dl_floor_db=10, sensing_floor_db=50.5)
+    for changes in ({}, {"sinr_ceiling_db": 14}):
+        varied = scenario.replace(**changes)
+        slow, quick = (aisac.solve(varied, 100, 300, solver=solver) for solver in ("paper", "fast"))
+        assert all(reference.figures(varied, 100, 300, cell, 1)["feasible"] for cell in (slow, quick))
+        assert 0.9 < slow.throughput / quick.throughput < 1.001

@@ -7,6 +7,7 @@ import numpy as np
 from aisac.arrays import BoolArray, FloatArray
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
+from aisac.physics.uncertainty import is_too_weak
 from aisac.solvers.designs import Designs
 from aisac.solvers.fast.cell import solve_batch
 from aisac.solvers.fast.workspace import MOST_HISTORY, Record, allocate
@@ -16,6 +17,11 @@ _thread = threading.local()
 
 def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
     """Designs for UAV positions ``points``, shape (cells, 2). ``effort`` above 1 adds random starts."""
+    designs = _solve_exact(scene.without_errors(), points, effort, equal_power)
+    return Designs(designs.beams, prove_infeasible(scene, points)) if scene.is_uncertain else designs
+
+
+def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: bool) -> Designs:
     if not hasattr(_thread, "memory"):
         _thread.memory = allocate()
     _describe(_thread.memory[0][0], scene, equal_power)
@@ -31,7 +37,9 @@ def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: boo
 
 def prove_infeasible(scene: Scene, points: FloatArray) -> BoolArray:
     """Where no design of any solver can meet the communication floors."""
-    return solve(scene, points, effort=0).proved_infeasible
+    if scene.has_exact_users:
+        return _solve_exact(scene, points, 0, False).proved_infeasible
+    return is_too_weak(scene, points)
 
 
 def _describe(cell: Record, scene: Scene, equal_power: bool) -> None:
@@ -42,5 +50,7 @@ def _describe(cell: Record, scene: Scene, equal_power: bool) -> None:
     cell["constraints"] = 1 + users + targets + echo_weights
     cell["has_echo"], cell["equal_power"] = echo_weights > 0, equal_power
     cell["dl_weight"], cell["ul_weight"] = 2 * radio.dl_share, 2 * (1 - radio.dl_share)
-    cell["overlap"], cell["dl_floor"], cell["ul_floor"] = radio.overlap, radio.dl_floor, radio.ul_floor
+    cell["overlap"], cell["distortion"] = radio.overlap, radio.distortion
+    cell["dl_floor"], cell["ul_floor"] = map(radio.before_ceiling, (radio.dl_floor, radio.ul_floor))
+    cell["sensing_gain"] = radio.ul_noise / radio.sensing_noise
     cell["sensing_floor"] = radio.sensing_floor / radio.processing_gain

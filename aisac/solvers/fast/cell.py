@@ -12,6 +12,7 @@ from aisac.physics.scene import Geometry, Radio
 from aisac.physics.steering import fill_steering
 from aisac.solvers.fast.algebra import update_filters
 from aisac.solvers.fast.lanes import fill, set_scaled
+from aisac.solvers.fast.receive import rate
 from aisac.solvers.fast.search import search_cell
 from aisac.solvers.fast.span import enter_span, leave_span, prepare_uplink
 from aisac.solvers.fast.transmit import aim, share_power
@@ -40,10 +41,12 @@ def solve_batch(
     mirrors, real = np.empty((points, antennas)), np.empty(antennas)
     for index in range(cells):
         for point in range(points):
-            gain = geometry.gains[index, point] * antennas / radio.noise
-            cell.gain[point] = gain * radio.budget * (1 if point < cell.users else antennas)
+            gain = geometry.gains[index, point] * antennas
             if point < cell.users:
-                cell.ul_gain[point] = gain * radio.user_power
+                cell.gain[point] = gain / radio.dl_noise * radio.budget
+                cell.ul_gain[point] = gain / radio.ul_noise * radio.user_power[point]
+            else:
+                cell.gain[point] = gain / radio.ul_noise * radio.budget * antennas
         fill_steering(geometry.cosines[index], array_shape, vectors)
         enter_span(work, vectors, mirrors)
         prepare_uplink(work)
@@ -55,7 +58,7 @@ def solve_batch(
         _write_receive(work, mirrors, real, beams.receive[index])
         constant = 0.0  # the objective leaves out an uplink that no variable changes
         for k in range(0 if cell.has_echo else cell.users):
-            constant += cell.ul_weight * math.log1p(cell.clear_sinr[k])
+            constant += cell.ul_weight * rate(work, cell.clear_sinr[k])
         for step in range(MOST_HISTORY):
             nats = search.history[step] + constant if step < search.improvements else math.nan
             history[index, step] = nats / math.log(2)
@@ -99,7 +102,7 @@ def _design(work: Work, effort: int, hopeless: bool) -> None:
     cell, search = work.cell, work.search
     search.improvements, can_sense = 0, True
     for point in range(cell.users, cell.points):
-        can_sense &= cell.gain[point] >= cell.sensing_floor
+        can_sense &= cell.gain[point] * cell.sensing_gain >= cell.sensing_floor
     for stage in range(3):
         cell.keep_links, cell.keep_sensing = stage == 0, stage < 2 and cell.targets > 0
         skipped = (hopeless and stage == 0) or (not can_sense and stage < 2)
@@ -138,7 +141,7 @@ def _write_receive(work: Work, mirrors: FloatArray, real: FloatArray, out: Compl
                 bank.weight[k] = cell.ul_gain[k] if point < cell.users else 1e-30
             for j in range(cell.targets):
                 if point >= cell.users:
-                    weight = cell.gain[cell.users + j] * design.own[j]
+                    weight = cell.gain[cell.users + j] * cell.sensing_gain * design.own[j]
                 elif cell.has_echo:
                     weight = math.exp(work.climb.x[cell.points + cell.targets + point]) * design.echo[j]
                 else:

@@ -5,7 +5,7 @@ import math
 from aisac.compiled import helper
 from aisac.solvers.fast.algebra import log_sinr_slopes
 from aisac.solvers.fast.lanes import add_rows, add_scaled, fill, set_scaled
-from aisac.solvers.fast.receive import listen_to_targets, listen_to_user, uplink_rate
+from aisac.solvers.fast.receive import listen_to_targets, listen_to_user, rate, rate_slope, uplink_rate
 from aisac.solvers.fast.transmit import aim, differentiate_transmit, share_power
 from aisac.solvers.fast.workspace import Work
 
@@ -31,7 +31,7 @@ def evaluate(work: Work) -> None:
         climb.slack[0] = -math.log(design.power)
     climb.objective = 0.0 if design.power > 0 else math.nan
     for k in range(cell.users):
-        climb.objective += cell.dl_weight * math.log1p(design.dl_sinr[k])
+        climb.objective += cell.dl_weight * rate(work, design.dl_sinr[k])
         if cell.keep_links:
             climb.slack[1 + k] = math.log(design.dl_sinr[k] / cell.dl_floor) - MARGIN
         if cell.has_echo:
@@ -61,7 +61,7 @@ def differentiate(work: Work) -> None:
             log_sinr_slopes(work.transmit, k, climb.jacobian[1 + k])
     for k in range(cell.users):
         add_scaled(
-            climb.gradient, cell.dl_weight * _rate_slope(design.dl_sinr[k]), climb.jacobian[1 + k], width
+            climb.gradient, cell.dl_weight * rate_slope(work, design.dl_sinr[k]), climb.jacobian[1 + k], width
         )
         if cell.has_echo:
             _differentiate_uplink(work, k)
@@ -74,17 +74,11 @@ def differentiate(work: Work) -> None:
 
 
 @helper
-def _rate_slope(sinr: float) -> float:
-    """``∂ log(1 + sinr) / ∂ log sinr``."""
-    return sinr / (1 + sinr)
-
-
-@helper
 def _differentiate_uplink(work: Work, k: int) -> None:
     cell, design, climb = work.cell, work.design, work.climb
     width, row = cell.points + cell.targets, climb.jacobian[1 + cell.points + k]
-    echoed = cell.ul_weight * cell.overlap * _rate_slope(design.ul_sinr[k])
-    clear = cell.ul_weight * (1 - cell.overlap) * _rate_slope(design.clear_sinr[k])
+    echoed = cell.ul_weight * cell.overlap * rate_slope(work, design.ul_sinr[k])
+    clear = cell.ul_weight * (1 - cell.overlap) * rate_slope(work, design.clear_sinr[k])
     set_scaled(design.terms, echoed, design.ul_slope[k], cell.targets + 1)
     add_scaled(design.terms, clear, design.clear_slope[k], cell.targets + 1)
     add_rows(climb.gradient, design.terms, design.d_log_echo, 0, cell.targets, width)

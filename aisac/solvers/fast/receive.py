@@ -11,7 +11,7 @@ from aisac.solvers.fast.workspace import Work
 def listen_to_targets(work: Work) -> None:
     cell = work.cell
     for j in range(cell.targets):
-        work.sensing.weight[j] = cell.gain[cell.users + j] * work.design.own[j]
+        work.sensing.weight[j] = cell.gain[cell.users + j] * cell.sensing_gain * work.design.own[j]
     update_filters(work.sensing)
 
 
@@ -58,4 +58,17 @@ def listen_to_user(work: Work, k: int, echo_weight: float) -> None:
 def uplink_rate(work: Work, k: int) -> float:
     """In nats, over both phases."""
     overlap, design = work.cell.overlap, work.design
-    return overlap * math.log(1 + design.ul_sinr[k]) + (1 - overlap) * math.log(1 + design.clear_sinr[k])
+    return overlap * rate(work, design.ul_sinr[k]) + (1 - overlap) * rate(work, design.clear_sinr[k])
+
+
+@helper
+def rate(work: Work, sinr: float) -> float:
+    """In nats, of an SINR before the ceiling."""
+    return math.log(1 + sinr / (1 + sinr * work.cell.distortion))
+
+
+@helper
+def rate_slope(work: Work, sinr: float) -> float:
+    """``∂ rate / ∂ log sinr``."""
+    distorted = 1 + sinr * work.cell.distortion
+    return sinr / (distorted * (distorted + sinr))

@@ -13,15 +13,18 @@ from aisac.solvers.paper.start import starting_design
 
 
 def solve(scene: Scene, points: FloatArray) -> Designs:
-    """Designs for UAV positions ``points``, shape (cells, 2). Each history begins with its start."""
-    runs = []
+    """Designs for UAV positions ``points``, shape (cells, 2). Each history begins with its start.
+
+    The paper knows neither errors nor a ceiling, so it designs without them, and then has no history.
+    """
+    runs, ideal = [], scene.idealised()
     for point in points:
-        links = Links(scene, point)
+        links = Links(ideal, point)
         runs.append(Alternation(links, *starting_design(links)).run())
     transmit = np.array([run.design.transmit for run in runs]) * np.sqrt(scene.radio.budget)
     return Designs(
         Beams(transmit, np.array([run.design.receive for run in runs])),
         fast.prove_infeasible(scene, points),
-        [np.array(run.history) for run in runs],
+        [np.array(run.history) for run in runs] if ideal == scene else None,
         np.array([run.failed_steps for run in runs]),
     )

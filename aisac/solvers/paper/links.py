@@ -43,9 +43,11 @@ class Links:
         self.users, self.targets = len(scene.users), len(scene.targets)
         cosines, gains = scene.geometry(point[None])
         self.vectors = steering(cosines[0], scene.array_shape)
-        gains = gains[0] / self.radio.noise
-        self.dl_gain, self.echo_gain = np.split(gains * self.radio.budget, [self.users])
-        self.ul_gain = gains[: self.users] * self.radio.user_power
+        radio, (to_users, echoes) = self.radio, np.split(gains[0], [self.users])
+        self.dl_gain = to_users / radio.dl_noise * radio.budget
+        self.ul_gain = to_users / radio.ul_noise * radio.user_power
+        self.echo_gain = echoes / radio.ul_noise * radio.budget  # as the uplink hears it
+        self.sensing_gain = echoes / radio.sensing_noise * radio.budget
         # The lengths t of the downlink, the uplink with echoes and the uplink without.
         self.dl_time = 2 * self.radio.dl_share
         self.echo_time = (2 - self.dl_time) * self.radio.overlap
@@ -75,10 +77,11 @@ class Links:
         lit, own = self.illumination(sent)
         if self.radio.overlap > 0:
             ul_rest = echoes[:users] @ lit + ul_rest
-        wanted = echoes[users:] * np.eye(self.targets)
+        returns = heard[users:, users:] * self.sensing_gain
+        wanted = returns * np.eye(self.targets)
         sensing_signal, sensing_rest = (
             self.radio.processing_gain * wanted @ own,
-            (echoes[users:] - wanted) @ own + 1,
+            (returns - wanted) @ own + 1,
         )
         return Terms(dl_signal, dl_rest, ul_signal, ul_rest, sensing_signal, sensing_rest)
 

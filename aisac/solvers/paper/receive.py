@@ -46,7 +46,7 @@ def sensing_step(links: Links, design: Design, floors: Floors) -> Iterator[Desig
     points = range(links.users, links.users + links.targets)
     heard = links.couplings(design.receive).T[links.users :]
     own = links.illumination(links.couplings(design.transmit))[1]
-    clutter = np.pad(links.echo_gain * own * (1 - np.eye(links.targets)), ((0, 0), (links.users, 0)))
+    clutter = np.pad(links.sensing_gain * own * (1 - np.eye(links.targets)), ((0, 0), (links.users, 0)))
     signal_now = np.diag(heard[:, links.users :])
     matrices = _relax(links, points, clutter, signal_now)
     signal = cp.hstack([matrix.couplings[point] for point, matrix in zip(points, matrices, strict=True)])

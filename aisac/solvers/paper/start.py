@@ -38,7 +38,7 @@ def mmse_receivers(links: Links, transmit: ComplexArray) -> ComplexArray:
     uplink = _filters(
         links, np.concatenate([links.ul_gain, links.echo_gain * lit * (links.radio.overlap > 0)])
     )
-    sensing = _filters(links, np.pad(links.echo_gain * own, (links.users, 0)))
+    sensing = _filters(links, np.pad(links.sensing_gain * own, (links.users, 0)))
     return np.concatenate([uplink[: links.users], sensing[links.users :]])
 
 
@@ -60,9 +60,7 @@ def _rescued(links: Links) -> list[Design]:
     radio, silence = links.radio, np.zeros_like(links.vectors)
     if links.figures(Design(silence, mmse_receivers(links, silence))).sinr_ul.min() < radio.ul_floor:
         return []
-    floors = np.repeat(
-        [radio.dl_floor, radio.ul_floor, radio.sensing_floor], [links.users] * 2 + [links.targets]
-    )
+    floors = links.scene.floors
     found: list[Design] = []
 
     def shortfall(exponents: FloatArray) -> float:

@@ -1,0 +1,200 @@
+"""Packs: numbers that hold `LANES` floats, so that plain formulas run as SIMD instructions.
+
+The lanes never meet. Each is a draw or a problem of its own, whose result does not depend on the others.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+from aisac.arrays import FloatArray
+
+LANES = 16
+
+# Names for signatures. A table is a view of an array (rows, columns, LANES) whose entries are packs.
+# ``table[row, column]`` is unchecked, and ``table[column]`` is in its first row.
+Pack = Any
+Table = Any
+
+# Untyped, since callers do not pass the typing context that each definition takes first.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
+
+_FLOATS = ir.VectorType(ir.DoubleType(), LANES)
+_BITS = ir.VectorType(ir.IntType(64), LANES)
+_LINE_BYTES = 64
+
+
+class _PackType(types.Type):
+    pass
+
+
+class _TableType(types.Type):
+    pass
+
+
+_PACK, _TABLE = _PackType("pack"), _TableType("table")
+_OPERANDS = (_PackType, types.Float, types.Integer)
+
+
+@extending.register_model(_PackType)
+class _PackModel(extending.models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+@extending.register_model(_TableType)
+class _TableModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("data", types.CPointer(types.float64)), ("columns", types.int64)])
+
+
+def empty_packs(*shape: int) -> FloatArray:
+    """An array of shape (*shape, LANES) in which no pack straddles a cache line."""
+    size = math.prod(shape) * LANES
+    raw = np.empty(size + _LINE_BYTES // 8)
+    first = -raw.ctypes.data % _LINE_BYTES // 8
+    return raw[first : first + size].reshape(*shape, LANES)
+
+
+def _as_pack(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _PACK:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    single = builder.insert_element(_FLOATS(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(single, single, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+
+
+def _on_packs(body: Callable[..., Any]) -> Callable[..., Any]:
+    """Code that runs ``body`` on its arguments, with plain numbers spread over the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return body(builder, *(_as_pack(context, builder, *pair) for pair in pairs))
+
+    return generate
+
+
+def _define_arithmetic(function: Any, instruction: str) -> None:
+    @extending.type_callable(function)
+    def typed(context: Any) -> Any:
+        return lambda a, b: (
+            _PACK if _PACK in (a, b) and all(isinstance(x, _OPERANDS) for x in (a, b)) else None
+        )
+
+    generate = _on_packs(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=["contract"]))
+    for kinds in ((_PackType, _PackType), (_PackType, types.Number), (types.Number, _PackType)):
+        extending.lower_builtin(function, *kinds)(generate)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_arithmetic(getattr(operator, _name), _instruction)
+    _define_arithmetic(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _address(context: Any, builder: Any, kinds: Any, table: Any, index: Any) -> Any:
+    if isinstance(kinds[1], types.BaseTuple):
+        row, column = cgutils.unpack_tuple(builder, index)
+        index = builder.add(builder.mul(row, builder.extract_value(table, 1)), column)
+    return builder.gep(builder.bitcast(builder.extract_value(table, 0), _FLOATS.as_pointer()), [index])
+
+
+@extending.type_callable(operator.getitem)
+def _type_read(context: Any) -> Any:
+    return lambda table, index: _PACK if table == _TABLE else None
+
+
+@extending.type_callable(operator.setitem)
+def _type_write(context: Any) -> Any:
+    return lambda table, index, value: types.none if table == _TABLE else None
+
+
+@extending.lower_builtin(operator.getitem, _TableType, types.Any)
+def _read(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature.args, *arguments), align=8)
+
+
+@extending.lower_builtin(operator.setitem, _TableType, types.Any, types.Any)
+def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    value = _as_pack(context, builder, arguments[2], signature.args[2])
+    builder.store(value, _address(context, builder, signature.args, *arguments[:2]), align=8)
+    return context.get_dummy_value()
+
+
+@intrinsic
+def table(typing: Any, array: Any) -> Any:
+    """The table of an array (..., columns, LANES), which the caller must keep alive."""
+    if array.dtype != types.float64 or array.layout != "C":
+        raise TypeError("a table must be contiguous and hold float64")
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        found = context.make_array(array)(context, builder, arguments[0])
+        columns = builder.extract_value(found.shape, array.ndim - 2)
+        return cgutils.make_anonymous_struct(builder, [found.data, columns])
+
+    return _TABLE(array), generate
+
+
+@intrinsic
+def below(typing: Any, whole: Any, row: Any) -> Any:
+    """``whole[row:]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.mul(arguments[1], builder.extract_value(arguments[0], 1))
+        data = builder.gep(builder.extract_value(arguments[0], 0), [builder.mul(first, first.type(LANES))])
+        return builder.insert_value(arguments[0], data, 0)
+
+    return _TABLE(whole, types.int64), generate
+
+
+@intrinsic
+def pack(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return _PACK(number), _on_packs(lambda builder, value: value)
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def body(builder: Any, value: Any) -> Any:
+        kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.sqrt.v{LANES}f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [value])
+
+    return _PACK(value), _on_packs(body)
+
+
+@intrinsic
+def if_above(typing: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """``then if left > right else otherwise``, lane by lane."""
+
+    def body(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", left, right), then, otherwise)
+
+    return _PACK(left, right, then, otherwise), _on_packs(body)
+
+
+@intrinsic
+def exponent_of(typing: Any, value: Any) -> Any:
+    """``floor(log2(value))`` of a positive number."""
+
+    def body(builder: Any, value: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(value, _BITS), _BITS([52] * LANES))
+        return builder.sitofp(builder.sub(biased, _BITS([1023] * LANES)), _FLOATS)
+
+    return _PACK(value), _on_packs(body)
+
+
+@intrinsic
+def two_to(typing: Any, value: Any) -> Any:
+    """``2 ** n`` for the whole number n nearest to a value within ±1022."""
+
+    def body(builder: Any, value: Any) -> Any:
+        # Adding 2⁵² rounds to a whole number, and leaves it in the lowest bits.
+        biased = builder.bitcast(builder.fadd(value, _FLOATS([2.0**52 + 1023] * LANES)), _BITS)
+        return builder.bitcast(builder.shl(biased, _BITS([52] * LANES)), _FLOATS)
+
+    return _PACK(value), _on_packs(body)

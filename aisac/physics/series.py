@@ -1,0 +1,52 @@
+"""Elementary functions of packs, each a short series after a reduction of its argument."""
+
+import math
+
+from aisac.compiled import helper
+from aisac.physics.packs import Pack, exponent_of, if_above, pack, two_to
+
+
+@helper
+def larger(left: Pack, right: Pack) -> Pack:
+    return if_above(left, right, left, right)
+
+
+@helper
+def smaller(left: Pack, right: Pack) -> Pack:
+    return if_above(left, right, right, left)
+
+
+@helper
+def log(value: Pack) -> Pack:
+    """Of a positive number, to 10⁻¹⁴. NaN stays NaN."""
+    halvings = exponent_of(value * math.sqrt(2))
+    near_one = value * two_to(0.0 - halvings)
+    ratio = (near_one - 1.0) / (near_one + 1.0)
+    square, total = ratio * ratio, pack(0.0)
+    for odd in range(15, 0, -2):
+        total = total * square + 2 / odd
+    return total * ratio + halvings * math.log(2)
+
+
+@helper
+def exp(value: Pack) -> Pack:
+    """Of a number within ±700, to a relative 10⁻¹²."""
+    power = two_to(value * (1 / math.log(2)))
+    rest, total = value - exponent_of(power) * math.log(2), pack(1.0)
+    for order in range(10, 0, -1):
+        total = total * (rest * (1 / order)) + 1.0
+    return total * power
+
+
+@helper
+def half_turns(count: Pack) -> tuple[Pack, Pack]:
+    """The cosine and the sine of ``π · count``, for a count within ±1: a quarter of it, doubled twice."""
+    angle = count * (math.pi / 4)
+    square, cosine, sine = angle * angle, pack(1.0), pack(1.0)
+    for even in range(16, 0, -2):
+        cosine = 1.0 - cosine * (square * (1 / (even * (even - 1))))
+        sine = 1.0 - sine * (square * (1 / (even * (even + 1))))
+    sine *= angle
+    for _ in range(2):
+        cosine, sine = (cosine - sine) * (cosine + sine), 2.0 * cosine * sine
+    return cosine, sine

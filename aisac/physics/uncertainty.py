@@ -1,0 +1,144 @@
+"""What may differ from the plan: draws of the errors, and the spread of steering vectors that they cause."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from aisac.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from aisac.physics.packs import LANES, empty_packs
+from aisac.physics.scene import Scene
+from aisac.physics.steering import element_places, steering
+
+_LEAST_DRAWS = 1024
+_OUTAGES_AT_TARGET = 50  # the draws that must break a floor for an outage target to be resolved
+_MOST_NUMBERS = 2**22  # beyond these, blocks of draws share their numbers, each in other roles
+_LUCK = 7.0  # standard deviations, which a pair of errors exceeds once in 4 · 10¹⁰ draws
+
+# The first word of a seed. No draw of one purpose is ever a draw of another.
+_EVALUATION, _DESIGN, _REPLAY = range(3)
+
+
+class Draws(NamedTuple):
+    """Errors in blocks of `LANES` draws.
+
+    Attributes
+    ----------
+    axes : (blocks, 6, LANES)
+        The array's two axes after its turn, each as east, north and up.
+    normals : (numbers, 1, LANES)
+        Standard normal numbers. A block takes for each point its moves east and north, and then the real
+        and imaginary part of each of `scattered_axes`.
+    firsts : (blocks,)
+        Where each block starts to take them.
+    """
+
+    axes: FloatArray
+    normals: FloatArray
+    firsts: IntArray
+
+
+def scattered_axes(scene: Scene) -> int:
+    """The dimensions in which the channel error is drawn: its part outside the beams' span does nothing."""
+    return min(scene.antennas, 2 * scene.points) if scene.scatter else 0
+
+
+def fixed_count(scene: Scene) -> int:
+    return LANES * math.ceil(max(_LEAST_DRAWS, _OUTAGES_AT_TARGET / scene.outage_target) / LANES)
+
+
+def fixed_draws(scene: Scene) -> Draws:
+    """The evaluator's draws, the same in every cell."""
+    return _kept((_EVALUATION,), fixed_count(scene), *_kind(scene))
+
+
+def design_draws(scene: Scene) -> Draws:
+    """The draws that a solver may look at."""
+    return _kept((_DESIGN,), fixed_count(scene), *_kind(scene))
+
+
+def fresh_draws(scene: Scene, count: int, seed: int | Sequence[int]) -> Draws:
+    """At least ``count`` independent draws."""
+    return _drawn((_REPLAY, *np.atleast_1d(np.array(seed, dtype=object))), count, *_kind(scene))
+
+
+def _kind(scene: Scene) -> tuple[int, int, str, float]:
+    return scene.points, scattered_axes(scene), scene.layout, scene.attitude_error_deg
+
+
+def _drawn(seed: tuple[int, ...], count: int, points: int, scattered: int, layout: str, turn: float) -> Draws:
+    blocks, size = math.ceil(count / LANES), points * 2 * (1 + scattered)
+    turns, moves, scatter = np.random.default_rng(seed).spawn(3)
+    whole = min(blocks, max(2, _MOST_NUMBERS // (size * LANES)))
+    normals = empty_packs(whole, points, 2 * (1 + scattered))
+    # Point by point, so that the users move alike with and without targets, and for any array.
+    normals[:, :, :2] = moves.standard_normal((points, whole, 2, LANES)).swapaxes(0, 1)
+    normals[:, :, 2:] = scatter.standard_normal((whole, points, 2 * scattered, LANES))
+    firsts = np.append(
+        np.arange(whole) * size, scatter.integers(1, (whole - 1) * size + 2, blocks - whole) - 1
+    )
+    vectors = math.radians(turn) * turns.standard_normal((blocks, LANES, 1, 3))
+    axes = empty_packs(blocks, 6)
+    axes[:] = _turned(_array_axes(layout), vectors).reshape(blocks, LANES, 6).swapaxes(1, 2)
+    return Draws(axes, normals.reshape(-1, 1, LANES), firsts)
+
+
+_kept = lru_cache(maxsize=8)(_drawn)
+
+
+def _array_axes(layout: str) -> FloatArray:
+    return np.array([[0.0, 0, -1], [0, 0, 0]] if layout == "vertical" else [[1.0, 0, 0], [0, 1, 0]])
+
+
+def _turned(axes: FloatArray, vectors: FloatArray) -> FloatArray:
+    """Rodrigues' formula, in a form that holds for no turn at all."""
+    angle, across = np.linalg.norm(vectors, axis=-1, keepdims=True), np.cross(vectors, axes)
+    bend = np.sinc(angle / (2 * np.pi)) ** 2 / 2 * np.cross(vectors, across)
+    return np.asarray(axes + np.sinc(angle / np.pi) * across + bend)
+
+
+def cosine_spread(scene: Scene, points: FloatArray) -> FloatArray:
+    """The covariance of each point's direction cosines, to first order: (cells, users + targets, 2, 2).
+
+    A turn moves the direction d evenly across itself. A move m on the ground adds ``(I - ddᵀ) m / range``.
+    """
+    ground = np.array(scene.users + scene.targets) - points[:, None, :]
+    offsets = np.concatenate([ground, np.full((*ground.shape[:2], 1), -scene.altitude_m)], axis=-1)
+    ranges = np.linalg.norm(offsets, axis=-1, keepdims=True)
+    directions, axes = (offsets / ranges)[..., None, :], _array_axes(scene.layout)
+    across = axes - (axes * directions).sum(axis=-1, keepdims=True) * directions
+    moved = across[..., :2] * (scene.position_errors[:, None] / ranges)[..., None]
+    slopes = np.concatenate([math.radians(scene.attitude_error_deg) * across, moved], axis=-1)
+    return np.asarray((slopes[..., :, None, :] * slopes[..., None, :, :]).sum(axis=-1))
+
+
+def is_too_weak(scene: Scene, points: FloatArray) -> BoolArray:
+    """Where the users miss their floors even without interference and with `_LUCK` in every error.
+
+    That users mask each other proves nothing under errors, since a draw may part them.
+    """
+    radio, ground = scene.radio, np.linalg.norm(np.array(scene.users) - points[:, None], axis=-1)
+    squared_range = np.maximum(ground - _LUCK * scene.user_error_m, 0) ** 2 + scene.altitude_m**2
+    amplitude = math.sqrt(scene.antennas) + _LUCK * math.sqrt(scene.scatter / 2)
+    gains = scene.strengths[: len(scene.users)] * amplitude**2 / squared_range
+    uplink = gains * radio.user_power < radio.before_ceiling(radio.ul_floor) * radio.ul_noise
+    downlink = radio.before_ceiling(radio.dl_floor) * radio.dl_noise * (1 / gains).sum(axis=1) > radio.budget
+    return np.asarray(uplink.any(axis=1) | downlink)
+
+
+def covariances(scene: Scene, points: FloatArray) -> ComplexArray:
+    """``E[a aᴴ]`` of each steering vector, users first: (cells, users + targets, antennas, antennas).
+
+    With the direction cosines Gaussian of covariance Σ, as they are for errors well below the range,
+    elements that are the lag l apart have ``a_p conj(a_q) exp(-π² lᵀΣl / 2)``. The channel error adds εI.
+    """
+    vectors = steering(scene.geometry(points).cosines, scene.array_shape)
+    places = element_places(scene.array_shape)
+    lags = places[:, None] - places
+    taper = np.exp(
+        -(np.pi**2) / 2 * np.einsum("pqa,cnab,pqb->cnpq", lags, cosine_spread(scene, points), lags)
+    )
+    outer = vectors[..., :, None] * vectors[..., None, :].conj()
+    return np.asarray(outer * taper + scene.scatter * np.eye(scene.antennas))
