@@ -128,9 +128,11 @@ def test_uneven_powers_noises_and_a_ceiling_reach_both_solvers(small):
         "sensing_noise_dbm": -50,
         "dl_noise_dbm": -70,
     }
-    scenario = small.replace(**uneven, dl_floor_db=10, sensing_floor_db=50.5)
+    scenario = small.replace(**uneven, dl_floor_db=10, sensing_floor_db=45)
     for changes in ({}, {"sinr_ceiling_db": 14}):
         varied = scenario.replace(**changes)
         slow, quick = (aisac.solve(varied, 100, 300, solver=solver) for solver in ("paper", "fast"))
         assert all(reference.figures(varied, 100, 300, cell, 1)["feasible"] for cell in (slow, quick))
-        assert 0.9 < slow.throughput / quick.throughput < 1.001
+        assert 0.99 < slow.throughput / quick.throughput < 1.001
+        tight = aisac.solve(varied.replace(sensing_floor_db=53), 100, 300)
+        assert [tight.sinr_sensing_db.min(), tight.sinr_dl_db.min()] == pytest.approx([53, 10], abs=0.01)
