@@ -2,35 +2,56 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from aisac.errors import AisacError, StorageError
-from aisac.exports import missions
+from aisac.errors import AisacError, check_choice
+from aisac.exports import arrays, matlab, missions, tables
 from aisac.files import explained, staged
 from aisac.variables import BEAMS
 
-_CSV_ROWS_AT_ONCE = 500_000
-_CELL_DIMS = ("user", "target", "antenna", "iteration")
+_Writer = Callable[[xr.Dataset, Path], object]
 
 
 def export(
-    result: xr.Dataset, path: str | os.PathLike[str], *, beams: bool = False, overwrite: bool = False
+    result: xr.Dataset,
+    path: str | os.PathLike[str],
+    *,
+    beams: bool = False,
+    overwrite: bool = False,
+    repeats: bool = True,
+    sinrs: bool = False,
+    rows: str = "cell",
+    finish: str = "hover",
 ) -> Path:
     """Write a sweep, a flight or a selection of one, in the format that the path's suffix names.
 
-    ``.nc`` and ``.zarr`` hold everything, the beams only if asked. ``.csv`` holds the scalar results.
-    ``.plan``, ``.waypoints`` and ``.geojson`` hold a georeferenced flight.
+    ``.nc``, ``.zarr`` and ``.mat`` hold everything, the beams only if asked. ``.csv`` holds the scalar
+    results. ``.plan``, ``.waypoints`` and ``.geojson`` hold a georeferenced flight.
+
+    Parameters
+    ----------
+    repeats
+        If false, a slot of a sweep is left out where it equals the slot before, as when nothing moves.
+    sinrs
+        Give a CSV a column for the SINR of each link.
+    rows
+        What a CSV has a row for: each ``cell`` (or slot), each ``user`` of a flight, or each ``link``.
+    finish
+        How a mission ends: ``hover`` above the last waypoint, ``land`` at the end, or ``return`` home.
     """
     path = Path(path).expanduser()
-    write = _WRITERS[check_suffix(path)]
+    write = _writer(path, sinrs, rows, finish)
     if not isinstance(result, xr.Dataset):
         raise AisacError(f"Only a Dataset can be exported, not a {type(result).__name__}.")
     if not beams:
         result = result.drop_vars([*BEAMS, "antenna"], errors="ignore")
+    result = _without_padding(result)
     with explained(path), staged(path, overwrite) as temporary:
-        write(result, temporary)
+        write(result if repeats else _without_repeats(result), temporary)
     return path
 
 
@@ -40,45 +61,53 @@ def check_suffix(path: Path) -> str:
     return suffix
 
 
-def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    try:
-        result.to_netcdf(path, engine="netcdf4", auto_complex=True)
-    except RuntimeError as error:  # how the NetCDF library reports a failed write
-        raise StorageError(
-            f"{path.parent}: the NetCDF file could not be written ({error}): is the disk full?"
-        ) from None
-
-
-def _write_zarr(result: xr.Dataset, path: Path) -> None:
-    from zarr.codecs import Crc32cCodec, ZstdCodec
-
-    encoding = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in result.variables}
-    result.to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
-
-
-def _write_csv(result: xr.Dataset, path: Path) -> None:
-    """A row for each cell, slot or flight. Every field is a number or one of the package's own words."""
-    scalars = result.drop_dims(_CELL_DIMS, errors="ignore")
-    scalars = scalars if scalars.dims else scalars.expand_dims("row")
-    dims = list(next(iter(scalars.data_vars.values()), scalars).dims)
-    rows = max(variable.size for variable in scalars.variables.values())
-    step = max(1, _CSV_ROWS_AT_ONCE * scalars.sizes[dims[0]] // max(rows, 1))
-    with path.open("w", encoding="utf-8", newline="") as file:
-        for first in range(0, scalars.sizes[dims[0]], step):
-            table = scalars.isel({dims[0]: slice(first, first + step)}).compute().to_dataframe(dim_order=dims)
-            table = table.reset_index()
-            table[[*dict.fromkeys([*dims, *scalars.coords, *scalars.data_vars])]].to_csv(
-                file, header=not first, index=False
+def _writer(path: Path, sinrs: bool, rows: str, finish: str) -> _Writer:
+    suffix = check_suffix(path)
+    write = _WRITERS[suffix]
+    if check_choice("rows", rows, tables.ROWS) != "cell" or (sinrs and suffix == ".csv"):
+        if suffix != ".csv":
+            raise AisacError(f"{path}: rows = {rows} applies only to a table: .csv.")
+        write = partial(tables.write_csv, rows=rows, sinrs=sinrs)
+    if check_choice("finish", finish, missions.FINISHES) != "hover":
+        if suffix not in missions.MISSIONS:
+            raise AisacError(
+                f"{path}: finish = {finish} applies only to a mission: {', '.join(missions.MISSIONS)}."
             )
+        write = _text_writer(lambda flight: missions.MISSIONS[suffix](flight, finish))
+    return write
 
 
-def _text_writer(render: Callable[[xr.Dataset], str]) -> Callable[[xr.Dataset, Path], object]:
+def _without_padding(result: xr.Dataset) -> xr.Dataset:
+    """Without the waypoints that exist in none of the grids that are selected."""
+    if "x" not in result.coords or "waypoint" not in result.x.dims:
+        return result
+    exists = result.x.notnull().any([dim for dim in result.x.dims if dim != "waypoint"]).values
+    return result if exists.all() else result.isel(waypoint=np.flatnonzero(exists))
+
+
+def _without_repeats(result: xr.Dataset) -> xr.Dataset:
+    if "planner" in result.attrs:
+        raise AisacError("Every slot of a flight counts: repeated slots are left out only of a sweep.")
+    if result.sizes.get("slot", 0) < 2:
+        return result
+    changes = {}
+    for name, variable in result.variables.items():
+        if "slot" in variable.dims and name != "slot":
+            now, before = variable.isel(slot=slice(1, None)), variable.isel(slot=slice(-1))
+            differs = (now != before) & (now.notnull() | before.notnull())
+            changes[name] = differs.any([dim for dim in variable.dims if dim != "slot"])
+    is_new = np.any([changed.values for changed in xr.Dataset(changes).compute().values()], axis=0)
+    return result.isel(slot=[0, *(1 + np.flatnonzero(is_new))])
+
+
+def _text_writer(render: Callable[[xr.Dataset], str]) -> _Writer:
     return lambda flight, path: path.write_text(render(flight), encoding="utf-8")
 
 
-_WRITERS: dict[str, Callable[[xr.Dataset, Path], object]] = {
-    ".nc": _write_netcdf,
-    ".zarr": _write_zarr,
-    ".csv": _write_csv,
+_WRITERS: dict[str, _Writer] = {
+    ".nc": arrays.write_netcdf,
+    ".zarr": arrays.write_zarr,
+    ".mat": matlab.write_mat,
+    ".csv": tables.write_csv,
     **{suffix: _text_writer(render) for suffix, render in missions.FORMATS.items()},
 }

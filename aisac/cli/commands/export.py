@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def export(
     store: StoreArgument,
     out: Annotated[
-        Path, Argument(metavar="OUT", help="A .nc, .zarr, .csv, .plan, .waypoints or .geojson file.")
+        Path, Argument(metavar="OUT", help="A .nc, .zarr, .mat, .csv, .plan, .waypoints or .geojson file.")
     ],
     name: Annotated[
         str | None, Option(help="The sweep or flight, or its scenario. By default the latest.")
@@ -25,12 +25,35 @@ def export(
     flight: Annotated[
         bool | None, Option("--flight/--sweep", help="Which kind, where both would do.")
     ] = None,
-    beams: Annotated[bool, Option(help="Include the beams in .nc and .zarr.")] = False,
+    beams: Annotated[bool, Option(help="Include the beams in .nc, .zarr and .mat.")] = False,
+    grid: Annotated[
+        bool, Option("--grid", help="Lay a sweep out along y and x, as the map that GDAL and QGIS open.")
+    ] = False,
+    repeats: Annotated[
+        bool, Option(help="Keep the slots of a sweep that repeat the slot before, as static slots do.")
+    ] = True,
+    sinrs: Annotated[bool, Option("--sinrs", help="Give a CSV a column for each SINR.")] = False,
+    rows: Annotated[str, Option(help="What a CSV has a row for: cell (or slot), user or link.")] = "cell",
+    finish: Annotated[
+        str, Option(help="How a mission ends: hover, land (at flight.end) or return (home).")
+    ] = "hover",
     overwrite: Overwrite = False,
 ) -> None:
     """Write a sweep or a flight to a file, by its suffix."""
+    if flight is None and (grid or not repeats or rows == "user"):  # each suits only one kind
+        flight = rows == "user"
     result = _choose_result(existing_store(store), out, name, flight)
-    aisac.export(result, out, beams=beams, overwrite=overwrite)
+    laid_out = aisac.to_grid(result) if grid else result
+    aisac.export(
+        laid_out,
+        out,
+        beams=beams,
+        overwrite=overwrite,
+        repeats=repeats,
+        sinrs=sinrs,
+        rows=rows,
+        finish=finish,
+    )
     kind = "flight" if "planner" in result.attrs else "sweep"
     print(printable(f"Wrote {kind} {result.attrs['name']} to {out}"))
 

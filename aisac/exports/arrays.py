@@ -1,0 +1,49 @@
+"""Results as NetCDF and Zarr, by the CF conventions."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from aisac.errors import StorageError
+from aisac.georeference import CRS, located
+
+_PROBE_BYTES = 2**20
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    try:
+        _conventional(result).to_netcdf(path, engine="netcdf4", auto_complex=True)
+    except (RuntimeError, OSError) as error:
+        # The NetCDF library calls any failed write an HDF error or a lack of permission: ask the disk itself.
+        with path.open("ab") as file:
+            file.write(os.urandom(_PROBE_BYTES))
+            file.flush()
+            os.fsync(file.fileno())
+        raise StorageError(
+            f"{path.parent}: the NetCDF file could not be written: is the disk full, or does it lack file "
+            f"locks? The library says: {getattr(error, 'strerror', error)}."
+        ) from None
+
+
+def write_zarr(result: xr.Dataset, path: Path) -> None:
+    from zarr.codecs import Crc32cCodec, ZstdCodec
+
+    encoding = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in result.variables}
+    _conventional(result).to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
+
+
+def _conventional(result: xr.Dataset) -> xr.Dataset:
+    result = located(result).copy()
+    if CRS in result.coords and {"y", "x"} <= set(result.dims):
+        result = result.transpose(..., "y", "x")  # GDAL takes the last two dimensions for the map
+    texts = {}
+    for name, variable in result.variables.items():
+        if "flag_values" in variable.attrs:
+            variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
+        if variable.attrs.get("grid_mapping", CRS) not in result.variables:
+            variable.attrs.pop("grid_mapping", None)
+        if variable.dtype.kind == "U":  # Zarr has a standard only for text of any length
+            texts[name] = variable.astype(object)
+    return result.assign(texts)

@@ -1,0 +1,122 @@
+"""Results as CSV: a row for each cell, slot or flight, or for each user or link."""
+
+from collections.abc import Hashable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from aisac.errors import AisacError
+from aisac.georeference import CRS
+
+ROWS = ("cell", "user", "link")
+
+_ROWS_AT_ONCE = 500_000
+_LINKS = {"sinr_dl_db": "downlink", "sinr_ul_db": "uplink", "sinr_sensing_db": "sensing"}
+_INNER_DIMS = ("user", "target", "antenna", "iteration", "group", "stream", "turn")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def write_csv(result: xr.Dataset, path: Path, *, rows: str = "cell", sinrs: bool = False) -> None:
+    result = result.drop_vars(CRS, errors="ignore")
+    if (sinrs or rows == "link") and not _LINKS.keys() & result.data_vars.keys():
+        raise AisacError("This result has no SINRs: export a sweep, a flight or a cell.")
+    if sinrs and rows != "cell":
+        raise AisacError(
+            f"sinrs adds columns to the rows of cells, not of {rows}s: the rows of links have them."
+        )
+    if rows == "link":
+        tables = _link_rows(result)
+    else:
+        tables = _rows(_by_user(result) if rows == "user" else _by_cell(result, sinrs))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, table in enumerate(tables):
+            for name in table.select_dtypes(exclude=["number", "bool"]):
+                table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
+            table.rename(columns=_inert).to_csv(file, header=not number, index=False)
+
+
+def _by_cell(result: xr.Dataset, sinrs: bool) -> xr.Dataset:
+    """A dimension that all variables have is one of cells, as ``group`` is in a crowd's sweep."""
+    variables = result.data_vars.values()
+    inner = [dim for dim in _INNER_DIMS if any(dim not in variable.dims for variable in variables)]
+    scalars = result.drop_dims(inner, errors="ignore")
+    for name in (name for name in _LINKS if sinrs and name in result):
+        along = [dim for dim in result[name].dims if dim in inner]
+        if len(along) > 1:
+            raise AisacError(
+                "Several groups share each slot, so SINRs need rows of their own: ask for links."
+            )
+        for at in range(result.sizes[along[0]]) if along else ():
+            scalars[f"{name}_{result[along[0]].values[at]}"] = result[name].isel({along[0]: at}).variable
+    return scalars
+
+
+def _by_user(result: xr.Dataset) -> xr.Dataset:
+    others = [dim for dim in (*_INNER_DIMS, "slot", "waypoint") if dim != "user"]
+    users = result.drop_dims(others, errors="ignore")
+    names = [name for name, variable in users.data_vars.items() if "user" in variable.dims]
+    if not names:
+        raise AisacError(
+            "This result has no figures for each user over a whole flight: export a flight, or ask for links."
+        )
+    return users[names]
+
+
+def _link_rows(result: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """Downlinks, then uplinks, then echoes. A link that has no SINR, being unsolved or unused, has no row."""
+    kinds = {name: _links(result, name) for name in _LINKS if name in result}
+    labels = [name for links in kinds.values() for name in (*links.sinr_db.dims, *links.variables)]
+    columns = [*(name for name in dict.fromkeys(labels) if name != "sinr_db"), "link", "sinr_db"]
+    for name, links in kinds.items():
+        for table in _rows(links):
+            whole = dict.fromkeys(table.select_dtypes("integer"), "Int64")  # which can be blank
+            yield (
+                table[table.sinr_db.notna()].astype(whole).assign(link=_LINKS[name]).reindex(columns=columns)
+            )
+
+
+def _links(result: xr.Dataset, name: str) -> xr.Dataset:
+    """One kind of SINR, with the place of the UAV and, in a crowd, the user whom each stream serves."""
+    links = result[name].to_dataset(name="sinr_db")
+    turns = {
+        dim: result[f"turn_{dim}"].variable for dim in ("slot", "group") if f"turn_{dim}" in links.coords
+    }
+    for label in ("x", "y", "psi", "members"):
+        if label in result.variables:
+            values = result[label].sel({dim: turns[dim] for dim in turns if dim in result[label].dims})
+            if set(values.dims) <= set(links.dims) and label not in links.coords:
+                links.coords["user" if label == "members" else label] = values.variable
+    if (
+        "user" in links.coords
+        and "user" not in links.dims
+        and "user_name" in result
+        and result.user_name.ndim
+    ):
+        names = result.user_name.to_series().reindex(links.user.values.ravel())
+        links.coords["user_name"] = links.user.variable.copy(data=names.to_numpy().reshape(links.user.shape))
+    return links.rename({f"turn_{dim}": dim for dim in turns})
+
+
+def _rows(columns: xr.Dataset) -> Iterator[pd.DataFrame]:
+    """A part at a time, without the waypoints that pad a smaller grid."""
+    columns = columns if columns.dims else columns.expand_dims("row")
+    dims: list[Hashable] = [*dict.fromkeys(dim for v in columns.data_vars.values() for dim in v.dims)]
+    dims += [dim for dim in columns.dims if dim not in dims]
+    length = columns.sizes[dims[0]]
+    step = max(1, _ROWS_AT_ONCE * length // max(int(np.prod(list(columns.sizes.values()))), 1))
+    for first in range(0, max(length, 1), step):
+        part = columns.isel({dims[0]: slice(first, first + step)}).compute()
+        table = part.to_dataframe(dim_order=dims).reset_index()
+        table = table[[*dict.fromkeys([*dims, *columns.coords, *columns.data_vars])]]
+        yield table[table.x.notna()].copy() if "x" in columns.coords else table.copy()
+
+
+def _inert(text: Any) -> Any:
+    """Spreadsheets take a leading apostrophe to mean that what follows is text, not a formula."""
+    is_formula = isinstance(text, str) and (
+        text.lstrip().startswith(_FORMULA_STARTS) or text[:1] in ("\t", "\r")
+    )
+    return f"'{text}" if is_formula else text

@@ -1,0 +1,122 @@
+"""Exports as MATLAB, GDAL and spreadsheets read them."""
+
+import json
+import resource
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat, whosmat
+
+import aisac
+from tests.exports.test_export import reopen
+from tests.support import AISAC, SMALL, run
+
+NAMES = ["=1+1", "Åse 船", "007"]
+ORIGINS = [(-33.85, 151.2), (78.2, 179.999)]
+
+
+def test_matlab_gets_complex_beams_labels_and_settings(small, store, cli):
+    cells = store.sweep(small, Q=[4, 6], solver=["fast", "random"]).compute()
+    assert cli("export", store.path, "all.mat", "--beams").status == 0
+    found = loadmat("all.mat")
+    for name in cells.data_vars:
+        np.testing.assert_array_equal(found[name], cells[name].values, err_msg=name)
+    kinds = {name: kind for name, _, kind in whosmat("all.mat")}
+    assert (found["tx_user"].dtype, kinds["feasible"], kinds["solver"]) == (complex, "logical", "cell")
+    about = loadmat("all.mat", simplify_cells=True)
+    assert tuple(about["dims"]["tx_user"]) == cells.tx_user.dims
+    assert (list(about["solver"]), about["units"]["power"]) == (["fast", "random"], "W")
+    assert json.loads(about["attrs"]["scenario"])["slots"] == 6
+
+
+def test_a_variable_too_large_for_matlab_is_refused_before_solving(paper, store, tmp_path):
+    with pytest.raises(aisac.AisacError, match="2 GB"):
+        aisac.export(
+            store.sweep(paper.replace(columns=100, rows=100, slots=250)), tmp_path / "a.mat", beams=True
+        )
+    assert store.solved == 0
+
+
+def test_users_text_stays_text(small, store, tmp_path):
+    flight = store.plan(small).assign_coords(user_name=("user", NAMES), solver="@mine")
+    flight["1st try!"] = flight["user_throughput"] = ("user", [1.0, -2.0, 3.0])
+    for suffix in (".nc", ".zarr"):
+        assert reopen(aisac.export(flight, tmp_path / f"f{suffix}")).user_name.values.tolist() == NAMES
+    found = loadmat(aisac.export(flight, tmp_path / "f.mat"), simplify_cells=True)
+    assert (list(found["user_name"]), found["solver"], found["x1st_try_"][1]) == (NAMES, "@mine", -2)
+    table = pd.read_csv(aisac.export(flight, tmp_path / "f.csv", rows="user"))
+    assert table.user_name.tolist() == ["'=1+1", *NAMES[1:]]
+    assert (table.solver[0], table.user_throughput.tolist()) == ("'@mine", [1, -2, 3])
+
+
+def test_pyproj_stays_unloaded_without_an_origin(tmp_path):
+    program = f"""
+import sys, aisac
+store = aisac.Store(sys.argv[1] + "/store")
+store.sweep(aisac.load_scenario("paper", **{SMALL}))
+aisac.export(aisac.to_grid(store.open()), sys.argv[1] + "/map.nc")
+print("pyproj" in sys.modules)
+"""
+    assert run(sys.executable, "-c", program, tmp_path).stdout == "False\n"
+
+
+def test_waypoints_that_do_not_exist_are_left_out(small, store, tmp_path):
+    cells = store.sweep(small, columns=[2, 4], psi=[0]).sel(slot=0)
+    table = pd.read_csv(aisac.export(cells, tmp_path / "both.csv"))
+    assert table.groupby("columns").size().to_dict() == {2: 6, 4: 12}
+    assert reopen(aisac.export(cells.sel(columns=[2]), tmp_path / "one.nc")).sizes["waypoint"] == 6
+
+
+def test_csv_leaves_out_repeated_slots_and_takes_sinrs(small, store, cli, tmp_path):
+    cells = store.sweep(small).compute()
+    assert cli("export", store.path, "a.csv", "--no-repeats", "--sinrs").status == 0
+    table = pd.read_csv("a.csv").set_index(["waypoint", "slot", "psi", "Q"]).to_xarray()
+    np.testing.assert_allclose(table.sinr_ul_db_2, cells.sinr_ul_db.sel(slot=[0], user=2))
+    np.testing.assert_allclose(table.sinr_sensing_db_0, cells.sinr_sensing_db.sel(slot=[0], target=0))
+    moved = cells.assign(power=cells.power + (cells.slot >= 4))
+    assert set(pd.read_csv(aisac.export(moved, tmp_path / "b.csv", repeats=False)).slot) == {0, 4}
+
+
+def test_csv_has_a_row_for_each_link(small, store, cli):
+    flight = store.plan(small, policy="every:2")
+    assert cli("export", store.path, "links.csv", "--rows=link").status == 0
+    table = pd.read_csv("links.csv")
+    assert table.link.value_counts().to_dict() == {"downlink": 18, "uplink": 18, "sensing": 3}
+    uplinks = table[table.link == "uplink"].set_index(["slot", "user"]).to_xarray()
+    np.testing.assert_allclose(uplinks.sinr_db, flight.sinr_ul_db)
+    np.testing.assert_allclose(uplinks.x[:, 0], flight.x)
+    for options in (("a.nc", "--rows=link"), ("a.csv", "--rows=row"), ("a.csv", "--flight", "--no-repeats")):
+        assert cli("export", store.path, *options).status == 2
+
+
+def test_the_links_of_a_crowd_name_the_user_of_each_stream(tmp_path):
+    flight = xr.Dataset(
+        {
+            "x": ("slot", [10.0, 20.0]),
+            "members": (("group", "stream"), [[2, 0], [1, -1]]),
+            "sinr_dl_db": (("turn", "stream"), [[5.0, np.nan], [6.0, 7.0]]),
+        },
+        {"slot": [0, 1], "group": [0, 1], "stream": [0, 1], "user": [0, 1, 2]},
+    ).assign_coords(turn_slot=("turn", [0, 1]), turn_group=("turn", [1, 0]), user_name=("user", list("abc")))
+    table = pd.read_csv(aisac.export(flight, tmp_path / "links.csv", rows="link"))
+    found = table[["slot", "x", "user_name", "sinr_db"]].to_numpy().tolist()
+    assert found == [[0, 10, "b", 5], [1, 20, "c", 6], [1, 20, "a", 7]]
+
+
+@pytest.mark.parametrize(("name", "room"), [("a.nc", 0), ("a.nc", 5000), ("a.mat", 500), ("a.zarr", 100)])
+def test_a_full_disk_is_called_full(small, store, tmp_path, name, room):
+    store.plan(small)
+
+    def limit_file_size():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+
+    found = run(*AISAC, "export", store.path, tmp_path / name, preexec_fn=limit_file_size)
+    assert (found.returncode, "no space left" in found.stderr, "Traceback" in found.stderr) == (
+        1,
+        True,
+        False,
+    )
+    assert [path.name for path in tmp_path.iterdir()] == ["results.zarr"]
