@@ -1,12 +1,15 @@
 """What the store and Dask cost."""
 
+import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import count
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 import xarray as xr
@@ -14,6 +17,7 @@ import xyzpy
 from dask.system import CPU_COUNT
 
 import aisac
+from aisac.store.upkeep.contents import footprint
 from experiments.bench.measuring import PAPER, in_turns, row, seconds, solve_bare
 
 _MILLION = """
@@ -31,6 +35,7 @@ def measure(folder: Path) -> Iterator[str]:
         yield from _overhead(PAPER.replace(columns=side, rows=side, slots=side), paths, turns)
     yield from _beside_xyzpy(next(paths))
     yield from _many_landscapes(paths)
+    yield from _compaction(paths)
     if sys.platform == "linux":
         peak = subprocess.run([sys.executable, "-c", _MILLION, next(paths)], check=True, capture_output=True)
         yield row(
@@ -54,20 +59,20 @@ def _overhead(scenario: aisac.Scenario, paths: Iterator[Path], turns: int) -> It
     opened = aisac.Store(full).open().throughput.sel(slot=0)
     times = in_turns(bare, filled, lazily, opened.compute, lambda: _reopen(full), turns=turns)
     grid, solving = f"{scenario.columns} × {scenario.rows}", times[0]
-    for how, time in (("`fill`", times[1]), ("a lazy compute", times[2])):
+    for how, taken in (("`fill`", times[1]), ("a lazy compute", times[2])):
         yield row(
             f"{grid}: time that {how} adds to bare solving",
-            time / solving - 1,
+            taken / solving - 1,
             "{:.0%}",
-            f"{time:.2f} s against {solving:.2f} s",
+            f"{taken:.2f} s against {solving:.2f} s",
             most=0.2,
         )
-    for how, time in (("re-reading", times[3]), ("reopening and re-reading", times[4])):
+    for how, taken in (("re-reading", times[3]), ("reopening and re-reading", times[4])):
         yield row(
             f"{grid}: {how} throughput over solving it",
-            time / solving,
+            taken / solving,
             "{:.1%}",
-            f"{time * 1e3:.1f} ms",
+            f"{taken * 1e3:.1f} ms",
             most=0.05,
         )
 
@@ -113,3 +118,28 @@ def _many_landscapes(paths: Iterator[Path]) -> Iterator[str]:
     )
     alone, among = in_turns(*(partial(_reopen, store.path, "one") for store in (few, many)), turns=21)
     yield row("opening a landscape among 1,000 over opening it alone", among / alone, "{:.2f}×")
+
+
+def _compaction(paths: Iterator[Path]) -> Iterator[str]:
+    """Content is the bytes of the chunks alone, without any metadata."""
+    loose = aisac.Store(next(paths))
+    loose.fill(loose.sweep(PAPER.replace(columns=5, rows=5), user_seed=range(200)))
+    content = sum(path.stat().st_size for path in loose.path.glob("landscapes/*/*/c/**/*") if path.is_file())
+    packed = aisac.Store(shutil.copytree(loose.path, next(paths)))
+    landscapes = packed.compact()["packed"]
+    before, after = footprint(loose.path), footprint(packed.path)
+    for figure, key, unit, most in (
+        ("files and folders a landscape", "files", landscapes, 3),
+        ("size on disk over content", "bytes", content, 1.2),
+    ):
+        note = f"{before[key] / unit:.2f} before"
+        yield row(f"200 layouts on 5 × 5, compacted: {figure}", after[key] / unit, "{:.2f}", note, most=most)
+
+    def reading(store: aisac.Store, name: str) -> float:
+        began = time.process_time()
+        aisac.Store(store.path).open()[name].sel(slot=0).compute(scheduler="sync")
+        return time.process_time() - began
+
+    for name in ("throughput", "tx_user"):
+        ratio = median(reading(packed, name) / reading(loose, name) for _ in range(11))
+        yield row(f"200 layouts on 5 × 5: reading `{name}` packed over unpacked", ratio, "{:.2f}×", most=1)

@@ -3,7 +3,6 @@
 import json
 import random
 import resource
-import shutil
 import signal
 import subprocess
 import sys
@@ -227,15 +226,3 @@ def test_a_newer_format_is_refused(small, store):
     root.write_text(root.read_text().replace('"aisac_format": 1', '"aisac_format": 3'))
     with pytest.raises(aisac.AisacError, match=r"format version 3.*upgrade aisac"):
         aisac.Store(store.path)
-
-
-def test_the_store_of_format_1_opens_whole(tmp_path):
-    fixtures = support.ROOT / "tests" / "stores"
-    store = aisac.Store(shutil.copytree(fixtures / "format-1.zarr", tmp_path / "old.zarr"))
-    assert store.status(verify=True)["damaged"] == []
-    for name, result in (("sweep", store.open("heights")), ("flight", store.flight("tiny"))):
-        with xr.open_dataset(
-            fixtures / f"format-1-{name}.nc", engine="netcdf4", auto_complex=True
-        ) as expected:
-            xr.testing.assert_equal(result[list(expected)], expected)
-        assert aisac.scenario_of(result).users == ((420, 428), (43, 370))

@@ -63,6 +63,22 @@ class StoreMachine(RuleBasedStateMachine):
         self.known |= {key: truth(*key) for key in keys_of(part)}
 
     @rule()
+    def compact(self):
+        self.store.compact()
+
+    @rule()
+    def remove_older_sweeps(self):
+        latest = set(keys_of(self.cells.throughput.sel(slot=0)))
+        self.store.remove(*self.store.sweeps()[:-1], unused=True)
+        self.solved_before -= len(self.known.keys() - latest)
+        self.known = {key: value for key, value in self.known.items() if key in latest}
+
+    @rule()
+    def fill(self):
+        self.store.fill()
+        self.known |= {key: truth(*key) for key in keys_of(self.cells.throughput.sel(slot=0))}
+
+    @rule()
     def reopen(self):
         self.solved_before += self.store.solved
         self.store = aisac.Store(self.folder.name)

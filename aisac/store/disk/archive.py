@@ -23,6 +23,8 @@ class Archive:
 
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
+        if not path.is_file():
+            raise AisacError(f"{path}: is a device or a pipe, not an aisac store.")
         try:
             self._zip = zipfile.ZipFile(path)
         except (zipfile.BadZipFile, NotImplementedError, ValueError):

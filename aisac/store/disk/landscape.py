@@ -15,6 +15,8 @@ from aisac.store.disk.skeleton import MESSAGE
 from aisac.store.disk.zarr_files import GONE, DamageError
 from aisac.variables import VARIABLES, Cells, Status, is_solved
 
+_OUTAGE = "outage_probability"
+
 
 class Landscape:
     """Damage reads as missing cells, a chunk at a time, and is passed to ``on_damage``."""
@@ -42,6 +44,8 @@ class Landscape:
                     continue
                 for name, values in found.items():
                     cells[name][places] = values[rows]
+        if _OUTAGE in wanted and _OUTAGE not in self.spec.stored_variables:  # without errors it is certain
+            cells[_OUTAGE] = np.where(is_solved(cells["status"]), cells["status"] != Status.FEASIBLE, np.nan)
         return cells
 
     def verified_status(self, waypoints: IntArray) -> NDArray[np.int8]:

@@ -1,0 +1,83 @@
+import io
+import shutil
+
+import pytest
+
+import aisac
+from tests import support
+
+
+@pytest.fixture
+def filled(small, store):
+    """Six landscapes: ``a`` has two of its own, and shares two with ``b``."""
+    for name, antennas in (("a", [4, 5]), ("b", [5, 6])):
+        store.fill(store.sweep(small, name=name, Q=antennas))
+    return store
+
+
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_only_what_nothing_else_needs_goes_as_was_announced(filled, is_packed):
+    kept = filled.open("b").compute()
+    if is_packed:
+        filled.compact()
+    before, files = set(filled.path.glob("[ls]*/**/*")), support.contents(filled.path)
+    announced = filled.remove("a", dry_run=True)
+    assert support.contents(filled.path) == files
+    assert filled.remove("a") == announced
+    assert (announced["landscapes"], announced["kept"], filled.sweeps()) == (2, 2, ["b"])
+    assert announced["files"] == len(before - set(filled.path.glob("[ls]*/**/*")))
+    assert filled.open("b").equals(kept)
+    assert all(path.name.startswith("lock-") for path in filled.path.glob(".work/*"))
+
+
+def test_a_flight_keeps_its_landscapes_and_unnamed_ones_go_only_if_asked(small, store):
+    flight = store.plan(small)
+    store.sweep_flights(small, Q=[4], policy=["never"])
+    assert store.remove("small")["landscapes"] == 0
+    assert (store.open(flight).status != 0).all()
+    assert store.remove(flight.attrs["name"])["landscapes"] == 2
+    assert (store.flights(), store.status()["landscapes"]) == ([], 1)
+    assert store.remove(unused=True)["landscapes"] == 1
+
+
+def test_the_command_says_what_it_will_free_and_asks(filled, cli, monkeypatch):
+    for answer, status, left in (("", 2, ["a", "b"]), ("n\n", 2, ["a", "b"]), ("y\n", 0, ["b"])):
+        monkeypatch.setattr("sys.stdin", io.StringIO(answer))
+        found = cli("remove", filled.path, "a")
+        assert (found.status, "will free" in found.out, filled.sweeps()) == (status, True, left)
+    refusal = cli("remove", filled.path, "b", "bb", "--yes")
+    assert (refusal.status, "did you mean 'b'" in refusal.err, filled.sweeps()) == (2, True, ["b"])
+    assert cli("remove", filled.path, "--yes").status == cli("remove", filled.path, "..", "--yes").status == 2
+    assert "Freed" in cli("remove", filled.path, "b", "--yes").out
+    assert filled.status(verify=True)["landscapes"] == 0
+
+
+def test_a_damaged_recipe_may_need_anything(filled):
+    [recipe] = filled.path.glob("sweeps/b-*/zarr.json")
+    recipe.write_text("{")
+    before = support.contents(filled.path)
+    with pytest.raises(aisac.AisacError, match=r"Nothing was removed.*sweeps/b-"):
+        filled.remove("a")
+    assert support.contents(filled.path) == before
+    assert filled.remove("b")["landscapes"] == 0
+    assert (filled.status()["landscapes"], filled.status()["damaged"]) == (6, [])
+
+
+def test_a_removal_stopped_at_any_rename_is_finished_by_the_same_command(filled, tmp_path, monkeypatch):
+    replace = type(tmp_path).replace
+    for renames in range(4):
+        store = aisac.Store(shutil.copytree(filled.path, tmp_path / str(renames)))
+        permits = iter(range(renames))
+
+        def dying(path, target, permits=permits):
+            if next(permits, None) is None:
+                raise KeyboardInterrupt
+            return replace(path, target)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(type(tmp_path), "replace", dying)
+            store.remove("a")
+        found = store.status(verify=True)
+        assert (found["damaged"], {sweep["cells"]["missing"] for sweep in found["sweeps"]}) == ([], {0})
+        store.remove("a")
+        assert (store.sweeps(), store.status()["landscapes"]) == (["b"], 4)
