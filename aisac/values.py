@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, cast
 
+import numpy as np
+
+from aisac.arrays import FloatArray
 from aisac.errors import SettingError
 
 SIGNIFICANT_DIGITS = 12
@@ -13,6 +16,15 @@ SIGNIFICANT_DIGITS = 12
 def rounded(value: float) -> float:
     """The rounding rule of store keys: 0.1 + 0.2 is 0.3, while 1e-14 and 2e-14 stay apart."""
     return float(f"{value:.{SIGNIFICANT_DIGITS}g}") + 0.0
+
+
+def all_rounded(numbers: FloatArray) -> FloatArray:
+    """`rounded` of each, at once for those that have few decimals."""
+    found, size = numbers + 0.0, np.abs(numbers)
+    scale = np.select([size < 1e3, size < 1e6], [1e9, 1e6], 1e3)
+    is_short = (size < 1e9) & (np.rint(found.clip(-1e9, 1e9) * scale) / scale == found)
+    found[~is_short] = list(map(rounded, found[~is_short].tolist()))
+    return found
 
 
 def plain(value: Any) -> Any:

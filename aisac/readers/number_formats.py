@@ -4,8 +4,30 @@ import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from aisac.arrays import FloatArray
+from aisac.readers.records import NOTHING
+
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
 _OTHER = {".": ",", ",": "."}
+
+
+def plain_numbers(texts: list[str]) -> FloatArray | None:
+    """The quick way, if all are written as programs write them. Missing values are NaN."""
+    try:
+        numbers = np.array([math.nan if text in NOTHING else float(text) for text in texts])
+    except ValueError:
+        return None
+    is_plain = "_" not in "".join(texts) and all(
+        texts[i] in NOTHING for i in np.flatnonzero(~np.isfinite(numbers))
+    )
+    return numbers if is_plain else None
+
+
+def either_mark(text: str) -> float:
+    """A number with a decimal point or a decimal comma. Raises `ValueError` for anything else."""
+    return parse_number(tidy(text).replace(",", "."), ".")
 
 
 def tidy(text: str) -> str:

@@ -1,60 +1,171 @@
-"""What a position file holds, whatever its format: places, each perhaps with an id and a time."""
+"""What a file holds, whatever its format: places with columns of text, or the shapes of zones."""
 
-import re
-from dataclasses import dataclass
-from datetime import UTC, datetime
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Self, SupportsInt
 
-from aisac.errors import AisacError
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.errors import AisacError, AisacWarning
+from aisac.readers import titles
 
 LOCAL = "local"  # as a crs: metres from the area's south-west corner
 WGS84 = "EPSG:4326"
 
-# Column or property names, by what they mean. Of the ids, the first that is present counts.
-STRICT_IDS = ("track_id", "track", "target_id", "user_id", "id")
-IDS = (*STRICT_IDS, "target", "user", "name", "label")
-TIMES = ("time", "t", "seconds", "timestamp", "datetime", "date_time", "time_stamp", "time_utc")
-LATITUDES = ("lat", "latitude")
-LONGITUDES = ("lon", "lng", "long", "longitude")
-
-_EARLIEST_EPOCH = 1e8  # more seconds than this are since 1970, not since the flight began
+# What programs write for a missing value.
+NOTHING = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NaT", "null", "NULL", "None", "\\N"))
 
 
-class Record(NamedTuple):
-    where: str  # its row or feature, for messages
-    east: float
-    north: float
-    id: str | None = None
-    time: float | datetime | None = None
+class Encoder:
+    """Numbers texts in order of appearance."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = defaultdict(count().__next__)
+
+    def __call__(self, texts: Iterable[str]) -> IntArray:
+        return np.fromiter(map(self.codes.__getitem__, texts), np.int32)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Each distinct text once, so that it is stored and parsed once. Row i holds ``texts[codes[i]]``."""
+
+    title: str
+    texts: list[str]
+    codes: IntArray
+
+    @classmethod
+    def of(cls, title: str, cells: Iterable[str]) -> Self:
+        encoder = Encoder()
+        codes = encoder(map(str.strip, cells))
+        return cls(title, list(encoder.codes), codes)
+
+    @cached_property
+    def key(self) -> str:
+        return titles.key(self.title)
+
+    @cached_property
+    def is_filled(self) -> BoolArray:
+        return self.holds(bool)
+
+    def holds(self, test: Callable[[str], object]) -> BoolArray:
+        return np.fromiter(map(test, self.texts), bool)[self.codes]
+
+    def looks(self, test: Callable[[str], object]) -> bool:
+        """Whether its first texts all pass."""
+        sample = list(islice((text for text in self.texts if text not in NOTHING), 20))
+        return bool(sample) and all(map(test, sample))
+
+    def at(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    def first_row(self, text: str) -> int:
+        return int(np.argmax(self.codes == self.texts.index(text)))
+
+    def take(self, rows: IntArray) -> "Column":
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Column(self.title, [self.texts[code] for code in used.tolist()], codes)
+
+
+@dataclass(frozen=True, eq=False)
 class Records:
+    """Rows, each with a place.
+
+    Attributes
+    ----------
+    places : (rows, 2)
+        East and north in ``crs``, or NaN where the row gives none. ``gap`` then blames the first such row.
+    lines : (rows,)
+        For the vertices of lines, a number for each line, and 0 for other rows. ``clock`` has their times.
+    """
+
     path: Path
     crs: str
-    rows: list[Record]
+    places: FloatArray
+    where: Callable[[int], str]  # a row or feature, for messages
+    columns: list[Column]
+    gap: AisacError | None = None
+    lines: IntArray | None = None
+    clock: Column | None = None
 
-    def mistake(self, row: Record, cause: str) -> AisacError:
-        return mistake(self.path, row.where, cause)
+    def mistake(self, row: SupportsInt, cause: str) -> AisacError:
+        return mistake(self.path, self.where(int(row)), cause)
+
+    def warn(self, row: int, cause: str) -> None:
+        warn(str(self.mistake(row, cause)))
+
+    def named(self, keys: Iterable[str]) -> list[Column]:
+        """The columns with these keys that hold anything, in the order of the keys."""
+        return [column for key in keys for column in self.columns if column.key == key and any(column.texts)]
+
+    def take(self, rows: IntArray) -> "Records":
+        return replace(
+            self,
+            places=self.places[rows],
+            where=lambda row: self.where(int(rows[row])),
+            columns=[column.take(rows) for column in self.columns],
+            lines=None if self.lines is None else self.lines[rows],
+            clock=self.clock and self.clock.take(rows),
+        )
+
+    def metres_between(self, rows: IntArray, others: IntArray) -> FloatArray:
+        """Roughly: enough to tell a step from a jump."""
+        east, north = (self.places[rows] - self.places[others]).T
+        if self.crs == WGS84:
+            east = ((east + 180) % 360 - 180) * np.cos(np.radians(self.places[rows, 1]))
+        return np.asarray(np.hypot(east, north) * (111_200 if self.crs == WGS84 else 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A zone: an outline and its holes, or a circle around the one point of ``rings``."""
+
+    rings: list[FloatArray]
+    where: str
+    name: str = ""
+    radius_m: float | None = None
+    is_inclusion: bool = False  # what is forbidden is the outside
+    is_restricted: bool = True
+    fault: str = ""  # which matters only near the area
 
 
 def mistake(path: Path, where: str, cause: str) -> AisacError:
     return AisacError(f"{path}: {where}: {cause}{'' if cause.endswith('?') else '.'}")
 
 
-def as_time(seconds: float) -> float | datetime:
-    if abs(seconds) > 1e10:
-        raise ValueError(f"time {seconds:.0f} is too large for seconds: is it in milliseconds?")
-    return datetime.fromtimestamp(seconds, UTC) if seconds > _EARLIEST_EPOCH else seconds
+def warn(message: str) -> None:
+    warnings.warn(message, AisacWarning, stacklevel=2)
 
 
-def parse_timestamp(text: str) -> datetime:
-    """ISO 8601 only: 01/02/2026 could be January or February."""
-    tidied = re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", text.strip().upper())
-    try:
-        return datetime.fromisoformat(re.sub(r"\s*(UTC|GMT)$", "Z", tidied))
-    except ValueError:
-        raise ValueError(
-            f"time {text!r:.40} is neither seconds nor an ISO timestamp like 2026-05-01T12:00:00"
-        ) from None
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def look_like_degrees(points: FloatArray) -> bool:
+    """Whether much of this is fractions in the range of degrees, too close together to be metres.
+
+    Either order of the axes counts, and longitudes up to 360. Stray rows do not hide it.
+    """
+    points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+    size = np.abs(points)
+    possible = points[(size.min(axis=1) <= 90) & (size.max(axis=1) <= 360) & (points % 0.25).any(axis=1)]
+    if not len(possible):
+        return False
+    # A real point, and not the median of each axis, which may lie between two clusters.
+    for amid in possible[np.linspace(0, len(possible) - 1, 5).astype(int)]:
+        near = possible[(np.abs((possible - amid + 180) % 360 - 180) < 0.5).all(axis=1)]
+        if 3 * len(near) >= len(points) and np.ptp(near, axis=0).any():
+            return True
+        # A lone point has to look typed or copied, and the more so beside another.
+        is_alone = len(near) == len(points) and (amid % 0.25).all()
+        if (amid.round(8) == amid).all() and (
+            is_alone or (len(points) == 2 and (amid.round(3) != amid).any())
+        ):
+            return True
+    return False

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from contextlib import suppress
 from pathlib import Path
 
 from aisac import limits
@@ -19,7 +20,10 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def read_text(path: Path) -> str:
-    """The text with plain newlines and spaces. What is not Unicode is read as Windows-1252."""
+    return decoded(path, read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(limits.FILE_BYTES + 1)
@@ -27,8 +31,13 @@ def read_text(path: Path) -> str:
         raise AisacError(f"{path}: cannot be read: {getattr(error, 'strerror', error)}.") from None
     if len(content) > limits.FILE_BYTES:
         raise AisacError(f"{path}: the file is beyond the limit of {limits.FILE_BYTES:,} bytes.")
+    return content
+
+
+def decoded(path: Path, content: bytes) -> str:
+    """The text with plain newlines and spaces. What is not Unicode and does not say is Windows-1252."""
     if content.startswith(_WORKBOOKS):
-        raise AisacError(f"{path}: is a workbook or an archive, not text: save it as CSV.")
+        raise AisacError(f"{path}: is a workbook or an archive, not text.")
     encoding = _encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
@@ -37,14 +46,21 @@ def read_text(path: Path) -> str:
             raise AisacError(
                 f"{path}: is not valid {encoding} at byte {error.start}: save it again."
             ) from None
-        # Digits and keywords are the same in every code page; only names could come out wrong.
-        # But half of a Japanese character can look like the backslash that starts an escape.
-        is_japanese = re.search(rb"[\x81-\x9f]\\", content)
-        text = content.decode("cp932" if is_japanese else "cp1252", errors="replace")
+        text = _in_code_page(content)
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise AisacError(f"{path}: is not a text file.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def _in_code_page(content: bytes) -> str:
+    if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!(?i:utf))([-\w]+)", content):
+        with suppress(LookupError, ValueError):
+            return content.decode(declared[1].decode())
+    # Digits and keywords are the same in every code page; only names could come out wrong.
+    # But half of a Japanese character can look like the backslash that starts an escape.
+    is_japanese = re.search(rb"[\x81-\x9f]\\", content)
+    return content.decode("cp932" if is_japanese else "cp1252", errors="replace")
 
 
 def _encoding(content: bytes) -> str | None:

@@ -8,7 +8,7 @@ from aisac import values
 from aisac.errors import SettingError
 from aisac.scenario import keys, kinds
 from aisac.scenario.fields import Fields
-from aisac.scenario.site import place
+from aisac.scenario.site import place, timing
 
 _OPTIONAL = {key for key, field in Fields.model_fields.items() if field.default is None}
 
@@ -19,23 +19,30 @@ def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folde
     Files that ``settings`` names are relative to ``folder``.
     """
     merged, changed = _canonical(settings), _canonical(changes)
-    merged |= outdated_by(changed, merged)
+    for key in _OPTIONAL & changed.keys():  # TOML has no word for it
+        changed[key] = None if str(changed[key]).lower() == "none" else changed[key]
+    merged |= consequences(changed, merged)
     for key, value in changed.items():
         group, _, part = key.partition(".")
-        if key in _OPTIONAL and isinstance(value, str) and value.lower() == "none":  # TOML has no word for it
-            value = None
         merged[group] = _changed_group(merged.get(group), part, value) if part else value
-    return place(merged, folder)
+    return place(merged, touched(changed), folder)
 
 
-def outdated_by(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that no longer hold after the changes, at their defaults."""
+def touched(changes: Mapping[str, Any]) -> set[str]:
+    """The settings that changes apply to: ``users`` for ``users.file``."""
+    return {keys.canonical(spelling).partition(".")[0] for spelling in changes}
+
+
+def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The other settings that have to follow the changes."""
     # A floor in dB that is asked for must not lose to a probability that was set before.
     reset: dict[str, Any] = {"detection_floor": None} if "sensing_floor_db" in changes else {}
     replaced = {key.partition(".")[0] for key in changes if key.partition(".")[2] in ("", "file")}
     if replaced := replaced & keys.NAMES_OF.keys():
         notes = values.checked("read_from", settings.get("read_from", ()), kinds.notes)
         reset["read_from"] = tuple(note for note in notes if note[0].partition(".")[0] not in replaced)
+    if "start_time" in changes:
+        reset |= timing.retimed(settings, changes, set(keys.GROUPS) - replaced)
     return reset | {keys.NAMES_OF[places]: () for places in replaced}
 
 

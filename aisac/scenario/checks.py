@@ -6,12 +6,14 @@ from aisac import limits
 from aisac.errors import SettingError
 from aisac.scenario import keys
 from aisac.scenario.passage import check_passage
+from aisac.scenario.site.zones import check_reach
 from aisac.values import shown
 
 if TYPE_CHECKING:
     from aisac.scenario.settings import Scenario
 
 _MOST_SCHEDULED_USERS = 2000
+_LEAST_OUTAGE_TARGET = 0.001
 _COUNTED = {"users": "user", "targets": "target", "no_fly": "zone", "slots": "slot"}
 
 
@@ -24,6 +26,7 @@ def check_cells(scenario: "Scenario") -> None:
 
 def check_flight(scenario: "Scenario") -> None:
     _check_schedule(scenario)
+    check_reach(dict(scenario.read_from), (scenario.width_m, scenario.height_m), scenario.clearance_m)
     check_passage(scenario)
 
 
@@ -67,6 +70,9 @@ def _check_floors(scenario: "Scenario") -> None:
         if scenario.sinr_ceiling_db is not None and scenario.sinr_ceiling_db <= getattr(scenario, floor):
             cause = f"must be above radio.{floor} = {shown(getattr(scenario, floor))}, or no link can meet it"
             raise _mistake(scenario, "sinr_ceiling_db", cause)
+    if scenario.outage_target < _LEAST_OUTAGE_TARGET:
+        cause = f"is too small for the draws to resolve: the least is {_LEAST_OUTAGE_TARGET}"
+        raise _mistake(scenario, "outage_target", cause)
     if scenario.detection_floor is not None and scenario.detection_floor <= scenario.false_alarm:
         cause = (
             f"must be above sensing.false_alarm = {shown(scenario.false_alarm)}, which noise alone reaches"

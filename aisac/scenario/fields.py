@@ -55,6 +55,7 @@ class Fields(BaseModel):
     energy_price: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     clearance_m: Distance = 0.0
     max_accel_mps2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
+    start_time: Annotated[str | float, PlainValidator(kinds.moment)] | None = None
 
     antennas: Annotated[Whole, Field(ge=1, le=limits.ANTENNAS)] = 12
     layout: Literal["vertical", "planar"] = "vertical"

@@ -17,6 +17,7 @@ TABLES = {
         "energy_price",
         "clearance_m",
         "max_accel_mps2",
+        "start_time",
         "zone_names",
     ),
     "array": ("antennas", "layout"),
@@ -60,7 +61,8 @@ TABLES = {
     "solver": ("effort",),
 }
 GROUPS = ("users", "targets")
-GROUP_KEYS = ("positions", "file", "crs", "clusters")
+FILE_OPTIONS = ("crs", "id_column", "time_column")
+GROUP_KEYS = ("positions", "file", *FILE_OPTIONS, "clusters")
 # Plain settings that are written in the tables of the groups.
 IN_GROUPS = {
     "users": {"streams": "streams", "objective": "objective", "names": "user_names"},

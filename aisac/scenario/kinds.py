@@ -2,10 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
+from datetime import date, time
+from functools import cached_property
+from itertools import chain
 from typing import Any
 
-from aisac.readers.records import LATITUDES, LONGITUDES
-from aisac.values import items, nesting, number, shown
+import numpy as np
+
+from aisac.arrays import FloatArray
+from aisac.readers import timestamps
+from aisac.readers.titles import LATITUDES, LONGITUDES
+from aisac.scenario import packing
+from aisac.values import all_rounded, items, nesting, number, plain, shown
 
 Point = tuple[float, float]
 Track = tuple[tuple[float, float, float], ...]  # (seconds, x, y), in order of time
@@ -14,7 +22,64 @@ Zone = tuple[Ring, ...]  # the outline, then any holes
 Policy = str | tuple[int, ...]
 Notes = tuple[tuple[str, str], ...]
 
-_FARTHEST = 1e9
+FARTHEST = 1e9
+_MOST_PLAIN_FIXES = 1000
+_MOST_REMEMBERED = 4
+
+
+class Valid(tuple[Any, ...]):
+    """What has been checked, and need not be again. It can be large, so it is hashed once."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or super().__eq__(other)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (tuple(self),)
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+
+class Zones(Valid):
+    pass
+
+
+class Positions(Valid):
+    """Points and tracks."""
+
+    @cached_property
+    def _packed(self) -> str | None:
+        is_long = sum(len(member) for member in self if isinstance(member[0], tuple)) > _MOST_PLAIN_FIXES
+        return packing.pack(self) if is_long else None
+
+    def recorded(self) -> "Positions | str":
+        """Itself, or with long tracks a text that `positions` reads back."""
+        if self._packed:
+            _remember(self._packed, self)
+        return self._packed or self
+
+
+_unpacked: dict[str, Positions] = {}  # every layer of a page asks for the scenario of its result
+
+
+def _remember(text: str, found: Positions) -> Positions:
+    _unpacked[text] = found
+    for oldest in list(_unpacked)[:-_MOST_REMEMBERED]:
+        _unpacked.pop(oldest, None)
+    return found
+
+
+def is_packed(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith(packing.PREFIX)
+
+
+def as_tuples(rows: FloatArray) -> list[Any]:
+    """Points or fixes in their canonical form."""
+    return list(zip(*all_rounded(rows).T.tolist(), strict=True))
 
 
 def _numbers(value: Any, count: int, expected: str) -> tuple[float, ...]:
@@ -25,8 +90,8 @@ def _numbers(value: Any, count: int, expected: str) -> tuple[float, ...]:
         found = ()
     if len(found) != count:
         raise ValueError(f"must be {expected}, in finite numbers")
-    if max(map(abs, found)) > _FARTHEST:
-        raise ValueError(f"must be {expected}, none beyond {_FARTHEST:g}")
+    if max(map(abs, found)) > FARTHEST:
+        raise ValueError(f"must be {expected}, none beyond {FARTHEST:g}")
     return found
 
 
@@ -50,17 +115,40 @@ def lat_lon(value: Any) -> Point:
 
 
 def _track(value: Any) -> Track:
-    fixes = sorted({_numbers(fix, 3, "a track of [seconds, x, y]") for fix in items(value, "a track")})
-    if len({fix[0] for fix in fixes}) < len(fixes):
-        raise ValueError("is in two places at one time")
-    return tuple((time, x, y) for time, x, y in fixes)
+    if (fixes := _plain_fixes(value)) is None:
+        fixes = np.array([_numbers(fix, 3, "a track of [seconds, x, y]") for fix in items(value, "a track")])
+    if not (np.diff(fixes[:, 0]) > 0).all():
+        fixes = np.unique(fixes, axis=0)
+        if not np.diff(fixes[:, 0]).all():
+            raise ValueError("is in two places at one time")
+    return tuple(as_tuples(fixes))
 
 
-def positions(value: Any) -> tuple[Point | Track, ...]:
-    return _each(value, lambda m: _track(m) if nesting(m) == 2 else point(m), "a list of [x, y]")
+def _plain_fixes(value: Any) -> FloatArray | None:
+    """The quick way for a long track, if nothing is wrong with it."""
+    if not isinstance(value, np.ndarray):
+        if not set(map(type, value)) <= {list, tuple} or set(map(len, value)) != {3}:
+            return None
+        if not set(map(type, chain.from_iterable(value))) <= {float, int}:
+            return None
+        value = np.array(value)
+    is_fine = value.dtype.kind in "fi" and value.shape[1:] == (3,) and (np.abs(value) <= FARTHEST).all()
+    return all_rounded(value.astype(float)) if is_fine else None
+
+
+def positions(value: Any) -> Positions:
+    if isinstance(value, Positions):
+        return value
+    if is_packed(value):
+        return _unpacked.get(value) or _remember(
+            value, Positions(_track(m) if m.ndim == 2 else point(m) for m in packing.unpack(value))
+        )
+    return Positions(_each(value, lambda m: _track(m) if nesting(m) == 2 else point(m), "a list of [x, y]"))
 
 
 def zones(value: Any) -> tuple[Zone, ...]:
+    if isinstance(value, Zones):
+        return value
     polygons = [value] if nesting(value) == 2 else items(value, "a list of polygons")
     found = []
     for index, polygon in enumerate(polygons, start=1):
@@ -72,7 +160,7 @@ def zones(value: Any) -> tuple[Zone, ...]:
         if any(len(set(ring)) < 3 for ring in zone):
             raise ValueError(f"has fewer than three corners in polygon {index}")
         found.append(zone)
-    return tuple(found)
+    return Zones(found)
 
 
 def policy(value: Any) -> Policy:
@@ -113,6 +201,15 @@ def observed(value: Any) -> str | tuple[float, ...]:
         return tuple(number(member) for member in items(value, expected))
     except ValueError:
         raise ValueError(f"must be {expected}") from None
+
+
+def moment(value: Any) -> str | float:
+    """A timestamp in ISO form, or seconds."""
+    value = value.isoformat() if isinstance(value, date | time) else plain(value)
+    if isinstance(value, str | date):
+        return timestamps.parse_timestamp(str(value)).isoformat()
+    stamp = timestamps.unix_time(float(value)) if abs(seconds := number(value)) > 1e8 else None
+    return seconds if stamp is None else stamp.isoformat()
 
 
 def numbers_within(least: float, most: float) -> Callable[[Any], float | tuple[float, ...]]:

@@ -12,10 +12,11 @@ from pydantic import ValidationError
 from aisac.errors import AisacError
 from aisac.scenario import checks, keys, kinds
 from aisac.scenario.airspace import Airspace, airspace_of
-from aisac.scenario.changes import apply_changes, check_seed, outdated_by
+from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
 from aisac.scenario.fields import Fields, first_mistake
 from aisac.scenario.grid import Grid
 from aisac.scenario.kinds import Point
+from aisac.scenario.site import account
 from aisac.scenario.tracks import is_track, position_at
 from aisac.values import shown
 
@@ -30,6 +31,7 @@ class Scenario(Fields):
     def replace(self, **changes: Any) -> Self:
         """A copy with some settings changed. ``Q`` means ``antennas``; ``user_seed`` redraws the users."""
         scenario = self.varied(changes)
+        account.doubt(scenario, touched(changes))
         scenario.check_flight()
         return scenario
 
@@ -45,7 +47,7 @@ class Scenario(Fields):
 
     def with_valid(self, changes: Mapping[str, Any]) -> Self:
         """A quick `varied`, for values taken from scenarios. Only their combination is checked."""
-        scenario = self.model_copy(update={**outdated_by(changes, dict(self)), **changes})
+        scenario = self.model_copy(update={**consequences(changes, dict(self)), **changes})
         checks.check_cells(scenario)
         return scenario
 
@@ -72,13 +74,22 @@ class Scenario(Fields):
         return dict(self)
 
     def recorded(self) -> dict[str, Any]:
-        """`settings` as results record them. Any newer than format 1 is left out at its default."""
+        """`settings` as results record them: without newer ones at their defaults, and long tracks packed."""
+        return self._stated() | {
+            group: kinds.positions(getattr(self, group)).recorded() for group in keys.GROUPS
+        }
+
+    def identity(self) -> dict[str, Any]:
+        """What results depend on, for keys. The names and sources of places are no part of it."""
+        return {key: value for key, value in self._stated().items() if key not in keys.DESCRIPTIVE}
+
+    def _stated(self) -> dict[str, Any]:
         fields = type(self).model_fields
         return {key: value for key, value in self if key in keys.OF_FORMAT_1 or value != fields[key].default}
 
-    def identity(self) -> dict[str, Any]:
-        """What results depend on, for keys: `recorded` without the names of places and their sources."""
-        return {key: value for key, value in self.recorded().items() if key not in keys.DESCRIPTIVE}
+    def summary(self) -> dict[str, str]:
+        """What was read, as labels and texts: users, targets, zones, the area, and how far the ends snap."""
+        return account.summary(self)
 
     def __eq__(self, other: object) -> bool:
         """The same places are the same, whichever file they came from."""
@@ -119,6 +130,11 @@ class Scenario(Fields):
         """Whether every slot has the same cells."""
         by_slot = (shares for shares in (self.dl_share, self.echo_overlap) if isinstance(shares, tuple))
         return not any(map(is_track, self.users + self.targets)) and all(len(set(s)) == 1 for s in by_slot)
+
+    @property
+    def duration_s(self) -> float:
+        """From the first slot to the last."""
+        return (self.slots - 1) * self.slot_s
 
     def users_at(self, slot: int) -> tuple[Point, ...]:
         return tuple(position_at(user, slot * self.slot_s) for user in self.users)

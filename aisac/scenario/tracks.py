@@ -32,3 +32,10 @@ def speed_at(member: Point | Track, seconds: float) -> float:
 def _fixes_around(track: Track, seconds: float) -> Track:
     passed = bisect_right(track, seconds, key=lambda fix: fix[0])
     return track[max(passed - 1, 0)], track[min(passed, len(track) - 1)]
+
+
+def flown_part(track: Track, seconds: float, most: int = 1000) -> list[Point]:
+    """The path from slot 0 until so many seconds later, thinned to about ``most`` points for drawing."""
+    first, last = (bisect_right(track, time, key=lambda fix: fix[0]) for time in (0.0, seconds))
+    between = [fix[1:] for fix in track[first : last : (last - first) // most + 1]]
+    return [position_at(track, 0.0), *between, position_at(track, seconds)]

@@ -28,6 +28,7 @@ def test_lists_by_user_target_and_slot(small):
         ({"user_power_dbm": [1, 2, 3], "users.clusters": 3}, "cannot go with users.clusters"),
         ({"user_names": ["a"]}, "user_names = ['a'] has 1 entries for 3 users"),
         ({"user_error_m": -1}, "user_error_m = -1 must be at least 0"),
+        ({"outage_target": 1e-4}, "outage_target = 0.0001 is too small for the draws to resolve"),
         ({"outage_target": 1}, "outage_target = 1 must be less than 1"),
         ({"sinr_ceiling_db": 5, "ul_floor_db": 6}, "sinr_ceiling_db = 5 must be above radio.ul_floor_db"),
         ({"detection_floor": 1e-7}, "detection_floor = 1e-07 must be above sensing.false_alarm"),

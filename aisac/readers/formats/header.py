@@ -1,0 +1,73 @@
+"""Finding the row of a table that names the coordinates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from aisac.readers import titles
+from aisac.readers.records import mistake
+
+Row = tuple[int, list[str]]  # with its number in the file
+
+MOST_TITLE_ROWS = 50
+NO_HEADER = "no header names the coordinates: it needs columns x and y, or lat and lon"
+
+_DEGREES = {"longitude": titles.LONGITUDES, "latitude": titles.LATITUDES}
+_PLANE = {"x": titles.EASTINGS, "y": titles.NORTHINGS}
+
+
+@dataclass(frozen=True)
+class Header:
+    """``east`` and ``north`` are longitude and latitude if ``is_geographic``, and one column if WKT."""
+
+    cells: list[str]
+    east: int
+    north: int
+    is_geographic: bool
+
+
+def find_header(
+    path: Path, early: Sequence[tuple[Row, str]], crs: str | None
+) -> tuple[Header, int, str] | None:
+    """The header among rows that each carry a tag, with its number and tag.
+
+    Plain titles are looked for first, since a remark above the table may well end in "latitude".
+    """
+    for find in (_plain, _qualified, _well_known_text):
+        for (number, cells), tag in early:
+            if header := find(path, (number, [cell.strip() for cell in cells]), crs):
+                return header, number, tag
+    return None
+
+
+def _plain(path: Path, row: Row, crs: str | None) -> Header | None:
+    keys = list(map(titles.key, row[1]))
+    first, second = (_PLANE, _DEGREES) if crs else (_DEGREES, _PLANE)
+    return _with_roles(path, row, keys, first) or _with_roles(path, row, keys, second)
+
+
+def _qualified(path: Path, row: Row, crs: str | None) -> Header | None:
+    """Such as ``location-lat`` and ``position.latitude``."""
+    return _with_roles(path, row, ["".join(titles.stem(cell)[-1:]) for cell in row[1]], _DEGREES)
+
+
+def _well_known_text(path: Path, row: Row, crs: str | None) -> Header | None:
+    at = next((at for at, cell in enumerate(row[1]) if titles.key(cell) in titles.GEOMETRIES), None)
+    return None if at is None else Header(row[1], at, at, False)
+
+
+def _with_roles(path: Path, row: Row, keys: list[str], roles: Mapping[str, Sequence[str]]) -> Header | None:
+    number, cells = row
+    found = {role: [at for at, key in enumerate(keys) if key in known] for role, known in roles.items()}
+    if not all(found.values()):
+        return None
+    units = titles.DEGREES if roles is _DEGREES else titles.METRES
+    for role, columns in found.items():
+        if len(columns) > 1:
+            rivals = " and ".join(repr(cells[at]) for at in columns)
+            raise mistake(path, f"row {number}", f"columns {rivals} could each be the {role}: keep one")
+        if titles.unit(title := cells[columns[0]]) not in ("", *units):
+            cause = f"column {title!r} is not in {units[0]}: convert it, or rename it"
+            raise mistake(path, f"row {number}", cause)
+    (east,), (north,) = found.values()
+    return Header(cells, east, north, roles is _DEGREES)

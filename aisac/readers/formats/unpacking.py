@@ -1,0 +1,119 @@
+"""Getting at a file's content: unpacking archives, and naming the formats that are not read."""
+
+import gzip
+import io
+import re
+import zipfile
+from pathlib import Path
+
+from aisac import limits
+from aisac.errors import AisacError
+from aisac.readers.text import read_bytes
+
+ZIP = b"PK\x03\x04"
+
+_SHAPEFILE = "a shapefile"
+_BY_START = {
+    rb"\x00\x00\x27\x0a": _SHAPEFILE,
+    rb"SQLite format 3": "a GeoPackage or SQLite database",
+    rb"\xd0\xcf\x11\xe0": "a workbook in the old xls format, or one with a password",
+    rb"PAR1": "a Parquet file",
+    rb"ARROW1": "an Arrow or Feather file",
+    rb"%PDF-": "a PDF document",
+    rb"\x89HDF|CDF[\x01\x02\x05]": "a NetCDF or HDF5 file",
+    rb"\x93NUMPY": "a NumPy array",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"fgb\x03": "a FlatGeobuf file",
+    rb"[\x0c\x0e].{7}\.FIT": "a Garmin FIT file",
+    rb"\x89PNG|\xff\xd8\xff|GIF8|II\*\x00|MM\x00\*": "an image",
+    rb"7z\xbc\xaf": "a 7z archive",
+    rb"Rar!": "a RAR archive",
+    rb"BZh\d1AY": "a bzip2 archive",
+    rb"\xfd7zXZ": "an xz archive",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    rb".{257}ustar": "a tar archive",
+    rb"\n.\n\x03[12]\.0": "a GTFS-realtime protocol buffer",
+    rb"QGC WPL": "a waypoint mission",
+    rb"(\\[^\\]*\\)?[$!][A-Z]{5},": "an NMEA log",
+    rb"A[A-Z0-9]{3}[^\n]*\nHF": "an IGC flight log",
+    rb"(\*[^\n]*\n|\r?\n)*AC [A-Z]+\s*\nA[A-Z] ": "an OpenAir file",
+    rb"\s*0\s*\nSECTION": "a DXF drawing",
+}
+_BY_MEMBER = {
+    r".*\.shp": _SHAPEFILE,
+    r"content\.xml": "an OpenDocument file (ods)",
+    r"word/.*": "a Word document",
+    r"xl/workbook\.bin": "a binary workbook (xlsb)",
+    r".*\.qgs": "a QGIS project",
+    r"stop_times\.txt": "a GTFS timetable",
+}
+_BY_SUFFIX = {".dbf": _SHAPEFILE, ".prj": _SHAPEFILE, ".pbf": "a protocol buffer", ".pkl": "a Python pickle"}
+
+
+def not_read(path: Path, kind: str) -> AisacError:
+    return AisacError(
+        f"{path}: is {kind}, which is not read: convert it to CSV, xlsx, GeoJSON, GPX or KML "
+        "(QGIS and ogr2ogr convert most maps)."
+    )
+
+
+def unpacked(path: Path) -> bytes:
+    """The file, or the one within a gzip, zip or KMZ file. Only a workbook stays a zip file."""
+    content = read_bytes(path)
+    try:
+        if content.startswith(b"\x1f\x8b"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(limits.FILE_BYTES + 1)
+            _check_size(path, len(content))
+        if content.startswith(ZIP):
+            content = _from_zip(path, content)
+    except AisacError:
+        raise
+    except Exception as error:  # each method of compression has its own errors
+        raise AisacError(
+            f"{path}: is a workbook or an archive that cannot be unpacked: {error!s:.80}."
+        ) from None
+    for start, kind in _BY_START.items():
+        if re.match(start, content[:4096], re.DOTALL):
+            raise not_read(path, kind)
+    if path.suffix.lower() in _BY_SUFFIX:
+        raise not_read(path, _BY_SUFFIX[path.suffix.lower()])
+    return content
+
+
+def _from_zip(path: Path, content: bytes) -> bytes:
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    members = [
+        m
+        for m in archive.infolist()
+        if not m.is_dir() and not re.search(r"(^|/)(\.[^r]|__MACOSX)", m.filename)
+    ]
+    names = [member.filename.lower() for member in members]
+    for pattern, kind in _BY_MEMBER.items():
+        if any(re.fullmatch(pattern, name) for name in names):
+            raise not_read(path, kind)
+    # The other methods unpack without bound, whatever size is asked for.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise not_read(path, "a zip archive with an unusual compression")
+    if "xl/workbook.xml" in names:
+        _check_size(path, sum(member.file_size for member in archive.infolist()))
+        for member in members:  # reading by parts finds a size that is stated falsely
+            _read(archive, member)
+        return content
+    members = [member for member in members if member.filename.lower().endswith(".kml")] or members
+    if len(members) != 1:
+        raise AisacError(f"{path}: is an archive of {len(members)} files: unpack it, and name one of them.")
+    _check_size(path, members[0].file_size)
+    inner = _read(archive, members[0])
+    if inner.startswith(ZIP):
+        raise AisacError(f"{path}: holds a workbook or another archive: unpack it first.")
+    return inner
+
+
+def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
+    with archive.open(member) as file:
+        return file.read(member.file_size + 1)
+
+
+def _check_size(path: Path, size: int) -> None:
+    if size > limits.FILE_BYTES:
+        raise AisacError(f"{path}: unpacked, the file is beyond the limit of {limits.FILE_BYTES:,} bytes.")

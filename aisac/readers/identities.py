@@ -1,0 +1,144 @@
+"""Choosing the column that says which rows make a track, by its title and by what it holds."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.readers import number_formats, titles
+from aisac.readers.records import Column, Records, warn
+
+FASTEST_MPS = 400.0  # an airliner in a jet stream
+_NOISE_M = 100.0
+
+
+class Grouping:
+    """The tracks that a column would make of the rows that have a time."""
+
+    def __init__(self, found: Records, seconds: FloatArray, column: Column) -> None:
+        self.found, self.seconds, self.column = found, seconds, column
+        is_timed = ~np.isnan(seconds)
+        self.rows = np.flatnonzero(is_timed & column.is_filled)
+        sizes = np.bincount(column.codes[self.rows])
+        self.count = int(np.count_nonzero(sizes))
+        self.tracked_share = float(sizes[sizes > 1].sum() / is_timed.sum())
+        self.is_complete = len(self.rows) == is_timed.sum()
+
+    @cached_property
+    def is_plausible(self) -> bool:
+        """Whether its tracks are seldom in two places at once, or faster than anything."""
+        before, after = steps(self.rows, self.column.codes, self.seconds)
+        metres, seconds = self.found.metres_between(before, after), self.seconds[after] - self.seconds[before]
+        if (lines := self.found.lines) is not None:  # lines that it joins must follow one another
+            switches = (lines[before] != lines[after]) & (lines[before] > 0)
+            if (
+                switches.sum() > len(np.unique(lines[before][switches]))
+                or (switches & (seconds == 0) & (metres > 0)).any()
+            ):
+                return False
+        return bool(
+            (is_impossible(metres, seconds) | ((seconds == 0) & (metres > 0))).sum() <= len(metres) / 5
+        )
+
+    @property
+    def makes_tracks(self) -> bool:
+        return self.tracked_share >= 0.5 and self.is_plausible
+
+    def splits(self, other: "Grouping") -> bool:
+        """Whether it parts rows that the other joins."""
+        rows = self.rows[other.column.is_filled[self.rows]]
+        theirs = other.column.codes[rows].astype(np.int64)
+        return len(np.unique(theirs * len(self.column.texts) + self.column.codes[rows])) > len(
+            np.unique(theirs)
+        )
+
+
+def steps(rows: IntArray, owners: IntArray, seconds: FloatArray) -> tuple[IntArray, IntArray]:
+    """The rows before and after each step of each track."""
+    rows = rows[np.lexsort((seconds[rows], owners[rows]))]
+    within = owners[rows[1:]] == owners[rows[:-1]]
+    return rows[:-1][within], rows[1:][within]
+
+
+def is_impossible(metres: FloatArray, seconds: FloatArray) -> BoolArray:
+    return np.asarray(metres > np.maximum(_NOISE_M, FASTEST_MPS * seconds))
+
+
+def is_heading(column: Column) -> bool:
+    """``track`` is also aviation's word for a course. Numbers of tracks count up from 0 or 1."""
+    numbers = number_formats.plain_numbers(column.texts) if column.key == "track" else None
+    if numbers is None or not len(numbers := numbers[~np.isnan(numbers)]) or np.abs(numbers).max() > 360:
+        return False
+    return len(numbers) == 1 or bool((numbers % 1).any()) or bool(np.abs(numbers).max() > len(numbers))
+
+
+def id_columns(found: Records) -> list[Column]:
+    return [column for column in found.named((*titles.IDS, *titles.ROW_IDS)) if not is_heading(column)]
+
+
+def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | None:
+    """An identifier beats a name, unless it is a mere ``id`` that makes no tracks where the name does."""
+
+    def groupings(columns: Iterable[Column]) -> list[Grouping]:
+        return [g for g in (Grouping(found, seconds, column) for column in columns) if g.count]
+
+    headings = groupings(filter(is_heading, found.named(["track"])))
+    specific = groupings(column for column in found.named(titles.IDS) if not is_heading(column))
+    generic = groupings(found.named(titles.ROW_IDS))
+    firm = [grouping for grouping in specific + generic if grouping.tracked_share]
+    best = min(firm, key=lambda g: (not g.is_plausible, not g.is_complete), default=None)
+    if specific and (best is None or best in specific):
+        return _chosen(best or specific[0], firm)
+    vague = [c for c in found.columns if c.key.endswith(("id", "identifier")) and _is_unknown(c)]
+    loose = groupings([*found.named(titles.NAMES), *vague])
+    tracking = [grouping for grouping in loose if grouping.makes_tracks]
+    if best and best.makes_tracks:
+        return _chosen(best, firm + [grouping for grouping in tracking if best.splits(grouping)])
+    if tracking and not specific:
+        finest = max(tracking, key=lambda grouping: (grouping.is_complete, grouping.count))  # merges least
+        if not generic or (not best and _counts_rows(generic[0]) and len(finest.rows) >= 3 * finest.count):
+            return _chosen(finest, tracking + headings)
+        if finest.tracked_share >= 0.8:
+            return _doubted(finest, f"and not from {generic[0].column.title!r}, which makes no tracks")
+    courses = [
+        g for g in headings if g.makes_tracks and not any("." in t.rstrip("0.") for t in g.column.texts)
+    ]
+    if courses and not best:
+        return courses[0].column if courses[0].count == 1 else _doubted(courses[0], "which may be a heading")
+    if fallback := best or next(iter(generic), None):
+        return fallback.column
+    if found.lines is not None:
+        return None
+    if names := [grouping for grouping in loose if grouping.column.key in titles.NAMES]:
+        return names[0].column
+    words = (c for c in found.columns if may_guess and _is_unknown(c) and c.looks(_is_word))
+    guesses = [g for g in groupings(words) if g.is_complete and g.makes_tracks]
+    return _doubted(max(guesses, key=lambda g: g.count), "by what it holds") if guesses else None
+
+
+def _is_unknown(column: Column) -> bool:
+    return column.key not in (*titles.IDS, *titles.ROW_IDS, *titles.TIMES) and not titles.NOT_IDS.fullmatch(
+        column.key
+    )
+
+
+def _is_word(text: str) -> bool:
+    return any(map(str.isalpha, text)) and ":" not in text
+
+
+def _counts_rows(grouping: Grouping) -> bool:
+    is_numeric = number_formats.plain_numbers(grouping.column.texts) is not None
+    return is_numeric or grouping.column.key == "featureid"
+
+
+def _chosen(best: Grouping, rivals: list[Grouping]) -> Column:
+    for rival in rivals:
+        if rival is not best and rival.count > 1 and rival.makes_tracks and rival.splits(best):
+            return _doubted(best, f"although {rival.column.title!r} would make other tracks")
+    return best.column
+
+
+def _doubted(best: Grouping, doubt: str) -> Column:
+    warn(f"{best.found.path}: ids are taken from {best.column.title!r}, {doubt}: set id_column to settle it.")
+    return best.column

@@ -1,0 +1,75 @@
+"""Timestamps as programs and people write them."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from aisac.readers.records import Column, Records, warn
+
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
+# Numbers in these ranges count from 1970, in units of which so many make a second.
+UNIX_RANGES = {1: (1e8, 1e10), 1e3: (5e11, 1e13), 1e6: (5e14, 1e16), 1e9: (5e17, 9e18)}
+_LOCAL_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d(?=,? \d))(?!\d),?")
+CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M|Z)?", re.IGNORECASE)
+STAMP = re.compile(r"(\d{4}([-/.]\d\d?){2}|(\d\d?[-/.]){2}\d{2,4}),?[ T]+\d\d?:\d\d")
+DANISH_AIS = "typeofmobile"  # a column that marks these files
+
+
+def microseconds(stamp: datetime) -> int:
+    """Since 1970, as if in UTC where there is no zone."""
+    return (stamp - (_UTC_EPOCH if stamp.tzinfo else _EPOCH)) // _MICROSECOND
+
+
+def unix_time(count: float) -> datetime | None:
+    """From seconds since 1970, or thousandths, millionths or billionths of them."""
+    units = [per_second for per_second, (least, most) in UNIX_RANGES.items() if least < count <= most]
+    return _UTC_EPOCH + timedelta(seconds=count / units[0]) if units else None
+
+
+def from_microseconds(count: int) -> datetime:
+    return _UTC_EPOCH + count * _MICROSECOND
+
+
+def is_clock(text: str) -> bool:
+    return text.count(":") == 2 and bool(CLOCK.fullmatch(text))
+
+
+def puts_day_first(found: Records, column: Column) -> bool | None:
+    """Of dates such as 01/02/2026. None if the file does not tell, and it matters."""
+    dates = {match.groups() for text in column.texts if (match := _LOCAL_DATE.match(text))}
+    if found.named([DANISH_AIS]) or any(int(first) > 12 or mark == "." for first, mark, _, _ in dates):
+        return True
+    if any(int(second) > 12 for _, _, second, _ in dates):
+        return False
+    if len(dates) != 1 or not column.looks(STAMP.match):
+        return None
+    if (date := dates.pop())[0] != date[2]:
+        warn(
+            f"{found.path}: {date[0]}{date[1]}{date[2]} is taken for day and month. That matters only beside "
+            "start_time or another file's timestamps: then write dates like 2026-05-01."
+        )
+    return True
+
+
+def parse_timestamp(text: str, is_day_first: bool | None = None) -> datetime:
+    """ISO 8601 and its near relations. A time of day alone falls on 1 January 1970."""
+    text = re.sub(r"\s*(UTC|GMT)$", "Z", text.strip().upper())
+    if is_clock(text):
+        text = f"1970-01-01 {text}"
+    elif (local := _LOCAL_DATE.match(text)) and is_day_first is not None:
+        day, month = (local[1], local[3]) if is_day_first else (local[3], local[1])
+        text = f"{local[4] if len(local[4]) == 4 else '20' + local[4]}-{month}-{day}{text[local.end() :]}"
+    elif re.fullmatch(r"\d{14}", text):
+        text = f"{text[:8]}T{text[8:]}"
+    if parts := re.fullmatch(
+        r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]+(\d\d?)(:[\d:.,]+) ?([AP]M)?(.*))?", text
+    ):
+        year, month, day, hour, rest, half, zone = parts.groups(default="")
+        text = f"{year}-{month:0>2}-{day:0>2}"
+        if hour:
+            text += f"T{int(hour) % 12 + 12 * (half == 'PM') if half else int(hour):02}{rest}{zone.strip()}"
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        doubt = ", and its day and month could be swapped" if _LOCAL_DATE.match(text) else ""
+        raise ValueError(f"is neither seconds nor an ISO timestamp like 2026-05-01T12:00:00{doubt}") from None
