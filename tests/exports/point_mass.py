@@ -11,25 +11,24 @@ WAYPOINT, CHANGE_SPEED = 16, 178
 
 
 def legs_of(items):
-    """(metres from the take-off, hold, speed to get there) of each waypoint among (command, parameters)."""
+    """Each waypoint among (command, parameters), in metres from the take-off, with the speed to get there."""
     (_, (*_, home_lat, home_lon, _)), *onward = items
     speed, legs = None, []
-    for command, (hold, new_speed, _, _, lat, lon, _) in onward:
+    for command, (hold, second, _, _, lat, lon, _) in onward:
         if command == CHANGE_SPEED:
-            speed = new_speed
+            speed = second
         elif command == WAYPOINT:
             bearing, _, far = Geod(ellps="WGS84").inv(home_lon, home_lat, lon, lat)
-            legs.append(
-                (far * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))]), hold, speed)
-            )
+            goal = far * np.array([np.sin(np.radians(bearing)), np.cos(np.radians(bearing))])
+            legs.append(SimpleNamespace(goal=goal, hold=hold, speed=speed, radius=second))
     return legs
 
 
-def fly(items, accel, *, cuts_corners=True, step_s=0.02):
+def fly(items, accel, *, heeds_radius=True, step_s=0.05):
     """Steer for each waypoint, and stop for holds and at the last. The climb is left out.
 
-    With ``cuts_corners`` a turn starts as far ahead of its waypoint as it needs. Without, the mass comes
-    within 2 m of the waypoint, at its speed times the cosine of the turn: it stops for any sharp one.
+    Elsewhere the mass turns on entering the waypoint's acceptance radius, by default 2 m, having slowed
+    down as much as a turn within that radius needs.
     """
     legs, place, velocity, trace = legs_of(items), np.zeros(2), np.zeros(2), []
 
@@ -40,19 +39,17 @@ def fly(items, accel, *, cuts_corners=True, step_s=0.02):
         trace.append([*place, np.hypot(*velocity)])
 
     before = np.zeros(2)
-    for (goal, hold, speed), after in zip(legs, [*legs[1:], None], strict=True):
-        passing, radius, stops = 0.0, 0.1, bool(hold) or after is None
-        if speed and not stops:
-            into, out = unit(goal - before), unit(after[0] - goal)
-            passing, radius = min(speed, after[2]) * max(0, into @ out), 2.0
-            if cuts_corners:
-                turn_s = np.hypot(*(after[2] * out - speed * into)) / accel
-                passing, radius = speed, max(speed * turn_s / 2, 2.0)
-        while (far := np.hypot(*(goal - place))) > radius or (stops and np.hypot(*velocity) > 0.5):
-            advance(unit(goal - place) * min(speed, np.sqrt(passing**2 + 1.9 * accel * far)))
-        for _ in range(round(hold / step_s)):
+    for leg, after in zip(legs, [*legs[1:], None], strict=True):
+        into, passing, radius = unit(leg.goal - before), 0.0, 0.2
+        if leg.speed and after and not leg.hold:
+            radius = (heeds_radius and leg.radius) or 2.0
+            change = np.hypot(*(after.speed * unit(after.goal - leg.goal) - leg.speed * into))
+            passing = leg.speed * min(1, np.sqrt(2 * accel * radius / max(leg.speed * change, 1e-12)))
+        while (far := np.hypot(*(leg.goal - place)) - radius) > 0:
+            advance(unit(leg.goal - place) * min(leg.speed, np.sqrt(passing**2 + 1.9 * accel * far)))
+        for _ in range(round(leg.hold / step_s)):
             advance(np.zeros(2))
-        before = goal
+        before = leg.goal
     trace = np.array(trace)
     energy_j = propulsion_power(trace[:, 2]).sum() * step_s
     return SimpleNamespace(seconds=len(trace) * step_s, energy_j=energy_j, points=trace[:, :2])

@@ -35,7 +35,7 @@ def items_of(itinerary: Itinerary, scenario: Scenario) -> list[Item]:
             items.append(Item(CHANGE_SPEED, _NO_POSITION, (_GROUND_SPEED, speed, _SAME_THROTTLE, 0, 0, 0, 0)))
         for held in range(0, max(stop.hold_s, 1), _LONGEST_HOLD_S):
             hold_s = min(stop.hold_s - held, _LONGEST_HOLD_S)
-            items.append(_placed(WAYPOINT, place, scenario.altitude_m, hold_s))
+            items.append(_placed(WAYPOINT, place, scenario.altitude_m, hold_s, stop.radius_m))
     if itinerary.finish == "land":
         items.append(_placed(_LAND, places[-1], 0))
     elif itinerary.finish == "return":
@@ -52,5 +52,7 @@ def degrees(scenario: Scenario, points: FloatArray) -> list[list[float]]:
     return found
 
 
-def _placed(command: int, place: list[float], altitude_m: float, hold_s: int = 0) -> Item:
-    return Item(command, RELATIVE_TO_HOME, (hold_s, 0, 0, _NORTH, *place, altitude_m))
+def _placed(
+    command: int, place: list[float], altitude_m: float, hold_s: int = 0, radius_m: float = 0
+) -> Item:
+    return Item(command, RELATIVE_TO_HOME, (hold_s, radius_m, 0, _NORTH, *place, altitude_m))

@@ -17,12 +17,14 @@ from aisac.scenario.kinds import Point
 FINISHES = ("hover", "land", "return")
 _TRANSIT_MPS = 5.0  # outside the slots, unless the flight's limit is lower
 _SAME_PLACE_M = 0.01
+_USUAL_RADIUS_M = 2.0
 
 
 class Stop(NamedTuple):
     place: Point
     hold_s: int
     speed: float  # of the leg that leads here, or 0 if there is none
+    radius_m: float = 0.0  # within which to turn for the next stop; 0 leaves it to the autopilot
 
 
 class Itinerary(NamedTuple):
@@ -43,6 +45,8 @@ def itinerary_of(flight: xr.Dataset, scenario: Scenario, finish: str) -> Itinera
     check_choice("finish", finish, FINISHES)
     path: list[Point] = list(zip(flight.x.values.tolist(), flight.y.values.tolist(), strict=True))
     stops = _stops(path, flight["speed"].values.tolist(), scenario)
+    if scenario.max_accel_mps2:
+        stops = _with_turns(stops, scenario, scenario.max_accel_mps2)
     home = _given_place(scenario, "start", path[0], "home")
     transit = min(_TRANSIT_MPS, scenario.max_speed_mps or _TRANSIT_MPS)
     if home != path[0]:
@@ -71,6 +75,19 @@ def _stops(path: list[Point], speeds: list[float], scenario: Scenario) -> list[S
         stops.append(Stop(place, hold_s, arriving))
         arriving, late_s = leaving, late_s + hold_s - planned_s
     return stops
+
+
+def _with_turns(stops: list[Stop], scenario: Scenario, accel: float) -> list[Stop]:
+    """A turn begins half its duration before its waypoint, unless that could cut into a clearance."""
+    places, speeds = np.array([stop.place for stop in stops]), np.array([stop.speed for stop in stops])
+    changes = np.hypot(*np.diff(places, n=2, axis=0).T) / scenario.slot_s
+    room = KeepOut(scenario.no_fly).distances(places, places) - max(scenario.clearance_m, LEAST_CLEARANCE_M)
+    radii = np.zeros(len(stops))
+    radii[1:-1] = np.minimum(speeds[1:-1] * changes / (2 * accel), room[1:-1])
+    return [
+        stop._replace(radius_m=round(radius, 1)) if radius > _USUAL_RADIUS_M and not stop.hold_s else stop
+        for stop, radius in zip(stops, radii.tolist(), strict=True)
+    ]
 
 
 def _at_rest(stop: Stop, scenario: Scenario) -> Stop:
