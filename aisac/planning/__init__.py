@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from aisac.arrays import BoolArray, IntArray
+from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.errors import AisacError, check_choice
 from aisac.planning.greedy import opt_t1, opt_t2
-from aisac.planning.policies import chooses_looks, joint_choices, longest_gap, schedule
+from aisac.planning.policies import chooses_looks, error_bound, joint_choices, longest_gap, schedule
 from aisac.planning.straight import fix_st
-from aisac.planning.task import CellValues, Reach, Route, Task
+from aisac.planning.task import CellValues, FixedPath, Reach, Route, Task
 from aisac.scenario import Scenario
 
 # Each returns the state of every slot.
@@ -19,6 +19,7 @@ _HEURISTICS: dict[str, Callable[[Task, IntArray], list[int]]] = {
     "fix_st": fix_st,
 }
 PLANNERS = ("optimal", *_HEURISTICS)
+_TRACKING_LAYERS = 16  # what track:E keeps of a state, in the memory of one that optimal keeps
 
 
 def check_planner(scenario: Scenario, planner: object) -> None:
@@ -27,9 +28,8 @@ def check_planner(scenario: Scenario, planner: object) -> None:
     if check_choice("planner", planner, PLANNERS) == "optimal":
         from aisac.planning.optimal import check_size
 
-        check_size(
-            scenario.slots, scenario.grid.size, scenario.airspace.courses * (longest_gap(scenario) or 1)
-        )
+        layers = _TRACKING_LAYERS if error_bound(scenario) else longest_gap(scenario) or 1
+        check_size(scenario.slots, scenario.grid.size, scenario.airspace.courses * layers)
     elif chooses_looks(scenario):
         raise AisacError(
             f"policy {scenario.policy} needs the optimal planner: {planner} cannot choose when to sense."
@@ -40,7 +40,10 @@ def foreseen_cells(scenario: Scenario, planner: str) -> Iterator[tuple[int, int,
     """The (slot, ψ, waypoints) that a planner will ask for whatever their values turn out to be."""
     if planner in ("optimal", "fix_st"):
         reach, gap = Reach(scenario), longest_gap(scenario)
-        choices = joint_choices(scenario.slots, gap) if gap else schedule(scenario)[:, None].tolist()
+        if error_bound(scenario):
+            choices: list[tuple[int, ...]] = [(0, 1)] * scenario.slots
+        else:
+            choices = joint_choices(scenario.slots, gap) if gap else schedule(scenario)[:, None].tolist()
         for slot, possible in enumerate(choices):
             yield from ((slot, psi, reach.within_reach(slot)) for psi in possible)
 
@@ -52,6 +55,21 @@ def plan_route(scenario: Scenario, planner: str, values: CellValues) -> Route:
     if planner in _HEURISTICS:
         psi = schedule(scenario)
         return Route(np.array(_HEURISTICS[planner](task, psi)) % task.size, psi)
+    return _best_route(scenario, task)
+
+
+def choose_looks(scenario: Scenario, points: FloatArray, waypoints: IntArray, values: CellValues) -> IntArray:
+    """The ψ of every slot along a given path, whose points ``values`` knows as ``waypoints``."""
+    if not (longest_gap(scenario) or error_bound(scenario)):
+        return schedule(scenario)
+    return _best_route(scenario, FixedPath(scenario, points, waypoints, values)).psi
+
+
+def _best_route(scenario: Scenario, task: Task) -> Route:
+    if bound_m := error_bound(scenario):
+        from aisac.planning.on_demand import on_demand
+
+        return on_demand(scenario, task, bound_m)
     from aisac.planning.optimal import joint, optimal
 
     gap = longest_gap(scenario)

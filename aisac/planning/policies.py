@@ -14,7 +14,7 @@ from aisac.values import rounded
 Observation = Sequence[Sequence[float]]
 
 # A planner's ψ is an intensity: 0 does not sense, 1 senses at the floor, and the rest so far above it.
-RAISED_DB = (math.nan, 0.0, 6.0, 12.0, 20.0, 30.0)
+RAISED_DB = (math.nan, 0.0, 6.0, 12.0, 20.0, 30.0, 45.0)
 
 
 def longest_gap(scenario: Scenario) -> int | None:

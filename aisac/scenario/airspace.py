@@ -1,7 +1,7 @@
 """Where the UAV can go in one slot, given its speed, its acceleration and the no-fly zones."""
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Airspace:
         Metres.
     follows : (courses, moves)
         Whether a move may be made on a course.
+    jumps : (moves,)
+        The state that a move leads to, less the waypoint that it leaves.
     """
 
     def __init__(self, grid: Grid, reach_m: float | None, change_m: float | None, keep_out: KeepOut) -> None:
@@ -47,7 +49,7 @@ class Airspace:
         self.lengths: FloatArray = np.hypot(*(self.steps * grid.spacing).T)
         self.follows = _follows(grid, self.steps, change_m)
         self.courses = len(self.follows)
-        self._jumps = np.arange(len(self.steps)) % self.courses * grid.size + self.offsets
+        self.jumps = np.arange(len(self.steps)) % self.courses * grid.size + self.offsets
         self._is_plain = reach_m is None and not keep_out.zones and self.courses == 1
 
     @cached_property
@@ -69,13 +71,13 @@ class Airspace:
         """The moves open to a state, and the states that they lead to."""
         course, waypoint = divmod(state, self.grid.size)
         moves = np.flatnonzero(self.follows[course] & self.allowed[:, waypoint])
-        return moves, waypoint + self._jumps[moves]
+        return moves, waypoint + self.jumps[moves]
 
     def onward(self, states: IntArray) -> tuple[IntArray, IntArray, IntArray]:
         """`moves_from` for many states, after the index of the state that makes each move."""
         course, waypoint = np.divmod(states, self.grid.size)
         index, move = np.nonzero(self.follows[course] & self.allowed[:, waypoint].T)
-        return index, move, waypoint[index] + self._jumps[move]
+        return index, move, waypoint[index] + self.jumps[move]
 
     def hops_from(self, waypoint: int) -> IntArray:
         """The fewest moves from rest at a waypoint to each state, or ``UNREACHABLE``."""
@@ -104,10 +106,6 @@ def airspace_of(scenario: "Scenario") -> Airspace:
 
 
 _airspace = lru_cache(maxsize=4)(Airspace)
-
-
-def airspace(grid: Grid, reach_m: float | None, zones: Any) -> Airspace:
-    return _airspace(grid, reach_m, None, KeepOut(zones))
 
 
 @lru_cache(maxsize=4)

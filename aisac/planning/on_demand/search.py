@@ -1,0 +1,128 @@
+"""A search over partial flights, each with its targets' covariances, that keeps the most promising.
+
+A covariance is no finite state, so dynamic programming cannot merge flights. They are compared instead by
+*promise*, their value so far and an estimate of the rest, by *slack*, how long they could go without a
+look, and by *sharpness*, how little area their error ellipses have. Where all fit the budget, none is
+dropped and the search is exact.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from aisac.arrays import FloatArray, IntArray
+from aisac.physics.tracking import FIRST_COVARIANCE, Motion, after_look
+from aisac.planning.on_demand.kernels import pareto_fronts, weigh_looks
+from aisac.planning.on_demand.offers import Offers
+from aisac.planning.on_demand.outlook import outlook
+from aisac.planning.task import Route
+
+_STEPS = 3_000_000  # tried in one search
+_FEWEST_KEPT, _MOST_KEPT = 200, 5_000
+_TINY_M = 1e-6
+
+
+class _Steps(NamedTuple):
+    """Ways to lengthen the kept flights by a slot."""
+
+    parent: IntArray
+    state: IntArray
+    psi: IntArray
+    gain: FloatArray  # throughput, less the prices of the move and of an outage
+    variance: FloatArray  # the worst target's, after the slot
+    slack: FloatArray
+    sharpness: FloatArray
+
+
+# (slot, the parents' values, steps) -> the steps' values and their promise, which is -inf to drop one.
+_Judge = Callable[[int, FloatArray, _Steps], tuple[FloatArray, FloatArray]]
+
+
+def best_within(offers: Offers, bound_m: float, usual_gap: int, effort: float = 1.0) -> Route | None:
+    """The most valuable flight found whose errors keep the bound."""
+    rest = outlook(offers, usual_gap)
+
+    def judge(slot: int, before: FloatArray, steps: _Steps) -> tuple[FloatArray, FloatArray]:
+        value = before + steps.gain
+        promise = value + rest[slot, np.minimum(steps.slack.astype(int), rest.shape[1] - 1), steps.state]
+        return value, np.where(steps.variance <= bound_m**2 * (1 + 1e-10), promise, -np.inf)
+
+    return _search(offers, judge, bound_m, effort)
+
+
+def sharpest(offers: Offers) -> Route:
+    """The flight found whose worst error is least, whatever its throughput."""
+
+    def judge(slot: int, before: FloatArray, steps: _Steps) -> tuple[FloatArray, FloatArray]:
+        value = np.minimum(before, -steps.variance)
+        return value, value - 1e-6 * _TINY_M**2 / steps.slack  # ties go to the least variance to come
+
+    route = _search(offers, judge, _TINY_M, 1.0)
+    assert route is not None
+    return route
+
+
+def _search(offers: Offers, judge: _Judge, bound_m: float, effort: float) -> Route | None:
+    task, scenario, motion = offers.task, offers.scenario, Motion.of(offers.scenario)
+    branching = task.airspace.follows.sum(axis=1).mean() * offers.intensities
+    most = int(effort * np.clip(_STEPS / task.slots / branching, _FEWEST_KEPT, _MOST_KEPT))
+    outage_price, trail = offers.outage_price(), []
+    value, covariance = np.zeros(1), np.tile(FIRST_COVARIANCE, (1, len(scenario.targets), 1, 1))
+    parent: IntArray = np.array([0])
+    state, price = np.array([task.start]), np.zeros(1)
+    for slot in range(task.slots):
+        if slot:
+            parent, move, state = task.airspace.onward(state)
+            in_time = task.hops_to_end[state] < task.slots - slot
+            parent, state, price = parent[in_time], state[in_time], task.move_price[move[in_time]]
+            covariance = motion.coast(covariance)
+        waypoints, place = np.unique(state % task.size, return_inverse=True)
+        gains, strengths = offers.gains(slot, waypoints, outage_price), offers.strengths(slot, waypoints)
+        gradients = offers.gradients(slot, waypoints)
+
+        psi, leg = np.nonzero(np.isfinite(gains)[:, place])
+        parent, state, place, price = parent[leg], state[leg], place[leg], price[leg]
+        variance, slack, sharpness, mark = weighed = np.empty((4, len(leg)))
+        coasting = (scenario.slot_s, scenario.target_accel_mps2, bound_m, task.slots - 1 - slot)
+        weigh_looks(covariance, gradients, strengths, np.array([parent, place, psi]), *coasting, weighed)
+        steps = _Steps(parent, state, psi, gains[psi, place] - price, variance, slack, sharpness)
+        value, promise = judge(slot, value[parent], steps)
+
+        kept = _most_promising(promise, steps, place, mark * (1 + state), most)
+        if not len(kept):
+            return None
+        parent, state, place, psi, value = parent[kept], state[kept], place[kept], psi[kept], value[kept]
+        covariance = after_look(covariance[parent], gradients[place], strengths[psi, place])
+        trail.append(np.array([parent, state % task.size, psi], dtype=np.int32))
+    flight, flown = value.argmax(), []
+    for made in reversed(trail):
+        flight, *cell = made[:, flight]
+        flown.append(cell)
+    return Route(*np.array(flown[::-1], dtype=np.int64).T)
+
+
+def _most_promising(
+    promise: FloatArray, steps: _Steps, place: IntArray, mark: FloatArray, most: int
+) -> IntArray:
+    """Half from the first Pareto fronts of promise and slack, and half from each waypoint's of sharpness.
+
+    Steps with the same ``mark`` have the same future, so only the best of them counts.
+    """
+    order = np.flatnonzero(promise > -np.inf)
+    order = order[np.argsort(-promise[order], kind="stable")]
+    order = order[~pd.Index(mark[order]).duplicated()]
+    if len(order) <= most:
+        return order
+    overall = _fronts(steps.slack[order], np.zeros_like(order), most)
+    overall[steps.slack[order].argmax()] = -1
+    local = _fronts(steps.sharpness[order], place[order], most)
+    local[np.argsort(overall, kind="stable")[: most // 2]] = -1
+    return order[np.argsort(local, kind="stable")[:most]]
+
+
+def _fronts(merit: FloatArray, group: IntArray, most: int) -> IntArray:
+    groups, fronts = group.max() + 1, np.empty(len(merit), dtype=np.int16)
+    pareto_fronts(merit, group, np.full((groups, 1 + min(most, 8 * most // groups)), -np.inf), fronts)
+    return fronts
