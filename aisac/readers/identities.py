@@ -89,7 +89,7 @@ def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | 
     firm = [grouping for grouping in specific + generic if grouping.tracked_share]
     best = min(firm, key=lambda g: (not g.is_plausible, not g.is_complete), default=None)
     if specific and (best is None or best in specific):
-        return _chosen(best or specific[0], firm)
+        return _among_identifiers(best, specific, generic)
     vague = [c for c in found.columns if c.key.endswith(("id", "identifier")) and _is_unknown(c)]
     loose = groupings([*found.named(titles.NAMES), *vague])
     tracking = [grouping for grouping in loose if grouping.makes_tracks]
@@ -115,6 +115,22 @@ def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | 
     words = (c for c in found.columns if may_guess and _is_unknown(c) and c.looks(_is_word))
     guesses = [g for g in groupings(words) if g.is_complete and g.makes_tracks]
     return _doubted(max(guesses, key=lambda g: g.count), "by what it holds") if guesses else None
+
+
+def _among_identifiers(best: Grouping | None, specific: list[Grouping], generic: list[Grouping]) -> Column:
+    """``best`` repeats, but may be a kind of thing, such as a ``vehicle`` that is "bus"."""
+    if best is None:
+        return specific[0].column
+    if best.column.key not in titles.PLAIN_IDS:
+        for rival in generic:
+            if rival.makes_tracks and rival.splits(best) and not best.splits(rival):
+                return rival.column
+        unique = [rival for rival in specific + generic if not rival.tracked_share]
+        if unique and not best.is_plausible:
+            return unique[0].column
+        if specific[0] in unique:
+            return _doubted(best, f"and not from {specific[0].column.title!r}, which makes no tracks")
+    return _chosen(best, specific + generic)
 
 
 def _is_unknown(column: Column) -> bool:

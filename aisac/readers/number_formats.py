@@ -10,6 +10,8 @@ from aisac.arrays import FloatArray
 from aisac.readers.records import NOTHING
 
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _FULL_WIDTH | {0x2212: ord("-"), 0x2013: ord("-")}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -32,7 +34,7 @@ def either_mark(text: str) -> float:
 
 def tidy(text: str) -> str:
     """Without the quoting, spacing and minus signs that change no value."""
-    text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text.strip()).replace("\u2212", "-").replace("\u2013", "-")
+    text = re.sub(r"^(?:'|=\"(?=.*\"$))|\"$", "", text.strip()).translate(_PLAIN)
     return re.sub(r"(?<=\d)[ '\u2019\u2009\u202f](?=\d{3}(?!\d))", "", text)
 
 

@@ -157,15 +157,14 @@ def look_like_degrees(points: FloatArray) -> bool:
     possible = points[(size.min(axis=1) <= 90) & (size.max(axis=1) <= 360) & (points % 0.25).any(axis=1)]
     if not len(possible):
         return False
-    # A real point, and not the median of each axis, which may lie between two clusters.
+    is_fine = (possible.round(2) != possible).any(axis=1)
+    is_typed = (possible.round(8) == possible).all(axis=1)  # or copied, but not computed
+    if (is_typed & (possible.round(3) != possible).any(axis=1)).sum() >= len(points) / 2:
+        return True
+    # Around a real point, and not the median of each axis, which may lie between two clusters.
     for amid in possible[np.linspace(0, len(possible) - 1, 5).astype(int)]:
-        near = possible[(np.abs((possible - amid + 180) % 360 - 180) < 0.5).all(axis=1)]
-        if 3 * len(near) >= len(points) and np.ptp(near, axis=0).any():
-            return True
-        # A lone point has to look typed or copied, and the more so beside another.
-        is_alone = len(near) == len(points) and (amid % 0.25).all()
-        if (amid.round(8) == amid).all() and (
-            is_alone or (len(points) == 2 and (amid.round(3) != amid).any())
-        ):
-            return True
-    return False
+        apart = np.abs((possible - amid + 180) % 360 - 180).max(axis=1)
+        for is_near, share in ((apart < 0.5, 1 / 3), ((apart < 5) & is_fine, 0.6)):
+            if is_near.sum() >= max(2, share * len(points)) and apart[is_near].any():
+                return True
+    return bool(is_typed[0] and (points == possible[0]).all() and (possible[0] % 0.25).all())

@@ -47,7 +47,7 @@ def read_roster(
     found = _with_positions(found, is_log=bool(_time_columns(found, time_column)[0]))
     ids = None if id_column is None else _asked_for(found, "id_column", id_column)
     columns, is_known = _time_columns(found, time_column)
-    times = _times(found, columns, is_known, has_offset)
+    times = _times(found, columns, has_offset, is_asked=time_column is not None)
     if times is None:
         if time_column is None:
             _check_untimed(found, ids)
@@ -101,7 +101,7 @@ def _with_positions(found: Records, is_log: bool) -> Records:
     return found.take(np.flatnonzero(~lacks))
 
 
-def _times(found: Records, columns: list[Column], is_known: bool, has_offset: bool) -> Times | None:
+def _times(found: Records, columns: list[Column], has_offset: bool, is_asked: bool) -> Times | None:
     """The first of the columns that can be read."""
     readings, errors = [], []
     for column in columns:
@@ -111,7 +111,7 @@ def _times(found: Records, columns: list[Column], is_known: bool, has_offset: bo
             errors.append(error)
     if errors and not readings:
         advice = f' Set time_column to another column, or to "{NONE}" if nothing moves.'
-        if is_known:
+        if is_asked or found.clock or columns[0].key in (*titles.PLAIN_TIMES, "basedatetime"):
             raise AisacError(f"{errors[0]}{advice}")
         warn(f"{errors[0]} So every row is taken to stand alone.{advice}")
     if not readings or np.isnan(readings[0].values).all():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aisac import limits
 from aisac.errors import AisacError
+from aisac.readers.records import warn
 
 # UTF-32 first, because its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -16,6 +17,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -46,21 +48,27 @@ def decoded(path: Path, content: bytes) -> str:
             raise AisacError(
                 f"{path}: is not valid {encoding} at byte {error.start}: save it again."
             ) from None
-        text = _in_code_page(content)
+        text = _in_code_page(path, content)
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         raise AisacError(f"{path}: is not a text file.")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def _in_code_page(content: bytes) -> str:
+def _in_code_page(path: Path, content: bytes) -> str:
     if declared := re.match(rb"\s*<\?xml[^>]*encoding=[\"'](?!(?i:utf))([-\w]+)", content):
         with suppress(LookupError, ValueError):
             return content.decode(declared[1].decode())
+    partly = content.decode("utf-8", errors="surrogateescape")
+    if len(_STRAY_BYTE.findall(partly)) <= len(re.findall("[\x80-\ud7ff]", partly)) / 2:  # UTF-8, once edited
+        return _STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 255]).decode("cp1252", "replace"), partly)
     # Digits and keywords are the same in every code page; only names could come out wrong.
     # But half of a Japanese character can look like the backslash that starts an escape.
-    is_japanese = re.search(rb"[\x81-\x9f]\\", content)
-    return content.decode("cp932" if is_japanese else "cp1252", errors="replace")
+    if re.search(rb"[\x81-\x9f]\\", content):
+        return content.decode("cp932", errors="replace")
+    if re.search(rb"[\x80-\xff]{4}", content):
+        warn(f"{path}: is neither Unicode nor Western text, so names may be garbled: save it as UTF-8.")
+    return content.decode("cp1252", errors="replace")
 
 
 def _encoding(content: bytes) -> str | None:

@@ -10,6 +10,8 @@ _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 # Numbers in these ranges count from 1970, in units of which so many make a second.
 UNIX_RANGES = {1: (1e8, 1e10), 1e3: (5e11, 1e13), 1e6: (5e14, 1e16), 1e9: (5e17, 9e18)}
 _LOCAL_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d(?=,? \d))(?!\d),?")
+_NAMED_MONTH = re.compile(r"(?:(\d\d?)[ -]([A-Z]{3})[A-Z]*|([A-Z]{3})[A-Z]* (\d\d?),?)[ -](\d{4}),?")
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M|Z)?", re.IGNORECASE)
 STAMP = re.compile(r"(\d{4}([-/.]\d\d?){2}|(\d\d?[-/.]){2}\d{2,4}),?[ T]+\d\d?:\d\d")
 DANISH_AIS = "typeofmobile"  # a column that marks these files
@@ -54,7 +56,9 @@ def puts_day_first(found: Records, column: Column) -> bool | None:
 def parse_timestamp(text: str, is_day_first: bool | None = None) -> datetime:
     """ISO 8601 and its near relations. A time of day alone falls on 1 January 1970."""
     text = re.sub(r"\s*(UTC|GMT)$", "Z", text.strip().upper())
-    if is_clock(text):
+    if (named := _NAMED_MONTH.match(text)) and (name := named[2] or named[3]) in _MONTHS:
+        text = f"{named[5]}-{_MONTHS.index(name) + 1}-{named[1] or named[4]}{text[named.end() :]}"
+    elif is_clock(text):
         text = f"1970-01-01 {text}"
     elif (local := _LOCAL_DATE.match(text)) and is_day_first is not None:
         day, month = (local[1], local[3]) if is_day_first else (local[3], local[1])

@@ -5,15 +5,16 @@ import unicodedata
 
 LATITUDES = ("lat", "latitude")
 LONGITUDES = ("lon", "lng", "long", "longitude")
-EASTINGS = ("x", "east", "easting", "xcoord", "pointx")
-NORTHINGS = ("y", "north", "northing", "ycoord", "pointy")
+EASTINGS = ("x", "east", "easting")
+NORTHINGS = ("y", "north", "northing")
+GIS_EASTINGS, GIS_NORTHINGS = ("xcoord", "pointx"), ("ycoord", "pointy")
 GEOMETRIES = ("wkt", "geometry", "geom", "wktgeom", "thegeom")
 
 PLAIN_TIMES = ("time", "t", "seconds", "timestamp", "datetime")
 TIMES = (
     *("vehicletimestamp", "timeposition"),  # of the fix, where a feed also has the time of the message
     *PLAIN_TIMES,
-    *("basedatetime", "recordedattime", "gpstime", "utctime", "unixtime", "elapsed", "sec", "secs"),
+    *("basedatetime", "recordedattime", "gpstime", "utctime", "unixtime", "elapsed", "secs"),
 )
 
 # One of these twice in a file without times is a mistake.

@@ -51,6 +51,9 @@ class Zones(Valid):
 class Positions(Valid):
     """Points and tracks."""
 
+    def __repr__(self) -> str:
+        return f"<{len(self)} with long tracks>" if self._packed else super().__repr__()
+
     @cached_property
     def _packed(self) -> str | None:
         is_long = sum(len(member) for member in self if isinstance(member[0], tuple)) > _MOST_PLAIN_FIXES

@@ -1,4 +1,6 @@
 import json
+import unicodedata
+import warnings
 
 import numpy as np
 import pytest
@@ -149,3 +151,26 @@ def test_geojson_tracks_and_zones(load, tmp_path):
     assert scenario.no_fly[0][0][0] == scenario.users_at(0)[0] != scenario.users_at(1)[0]
     with pytest.raises(aisac.AisacError, match="feature 1: a Polygon is no position"):
         load(collection(feature("Polygon", [ring])), "users.geojson")
+
+
+def test_names_survive_how_they_were_saved(site):
+    text = "name,x,y\nZoë Müller-Lévy,１０．５,200\n"
+    edited = text.encode().replace("ë".encode(), "ë".encode("cp1252"))
+    for content in (text, unicodedata.normalize("NFD", text), edited):
+        scenario = site(content)
+        assert (scenario.target_names, scenario.targets) == (("Zoë Müller-Lévy",), ((10.5, 200),))
+    with pytest.warns(aisac.AisacWarning, match="save it as UTF-8"):
+        site("name,x,y\nПаром,1,2".encode("cp1251"))
+
+
+@pytest.mark.parametrize("more", ["LatDeg,LatMin,Lat_NS", "POINT_X,POINT_Y,elapsed", "geometry,home_lat,Sec"])
+def test_other_columns_make_no_difference(load, more):
+    header, *rows = DEGREES.split()
+    with warnings.catch_warnings(action="ignore", category=aisac.AisacWarning):
+        assert load("\n".join([f"{header},{more}", *(f"{row},1,2,B" for row in rows)])) == load(DEGREES)
+
+
+def test_a_file_named_in_a_change_may_be_where_it_was_typed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "users.csv").write_text(CLEAN)
+    assert aisac.load_scenario("paper", users="users.csv").users == METRES

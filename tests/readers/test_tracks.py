@@ -74,6 +74,12 @@ EXPORTS = {
     "numbered tracks": ("id,track,name,time,lat,lon", "{n},{who},ferry,{s},{lat},{lon}"),
     "an id of its own kind": ("race_id,boat_id,time,lat,lon", "1,{who},{s},{lat},{lon}"),
     "date and time": ("id;Date;Time;lat;lon", "v{who};{t:%d.%m.%Y};{t:%H:%M};{lat};{lon}"),
+    "a kind of vehicle": ("id,vehicle,time,lat,lon", "{who},bus,{s},{lat},{lon}"),
+    "named months": ("id,time,lat,lon", 'v{who},"{t:%B %d, %Y %H:%M}",{lat},{lon}'),
+    "a row of units": (
+        "id,time,lat,lon\n,UTC,degrees_north,degrees_east",
+        "v{who},{t:%d %b %Y %X},{lat},{lon}",
+    ),
     "American": ("id,time,lat,lon", "v{who},5/14/2026 9:{t:%M:%S} PM,{lat},{lon}"),
     "a time of day": ("id,time,lat,lon", "v{who},{t:%H:%M:%S},{lat},{lon}"),
     "a unit": ("id,time_ms,lat,lon", "v{who},{s}000,{lat},{lon}"),
@@ -111,6 +117,7 @@ def test_a_guess_is_told_and_a_setting_settles_it(site, header, row, doubt, opti
     [
         ("id,time,lat,lon", "{n},{s},{lat},{lon}"),
         ("mmsi,name,time,lat,lon", "{n},ANNA,{n}00,{lat},{lon}"),
+        ("id,vehicle,time,lat,lon", "{n},car,0,{lat},{lon}"),
         ("track,time,lat,lon", "7{n}.5,{s},{lat},{lon}"),
         ("created_at,lat,lon", "{t},{lat},{lon}"),
     ],

@@ -1,5 +1,6 @@
 """The formats of position and zone files, told apart by their content."""
 
+import unicodedata
 from pathlib import Path
 
 from aisac.errors import AisacError
@@ -14,7 +15,7 @@ def read_records(path: Path, crs: str | None) -> Records:
     content = unpacking.unpacked(path)
     if content.startswith(unpacking.ZIP):
         return read_workbook(path, content, crs)
-    text = decoded(path, content)
+    text = _text(path, content)
     found = _features(path, text)
     return read_csv(path, text, crs) if found is None else features.as_records(path, found, crs)
 
@@ -22,13 +23,19 @@ def read_records(path: Path, crs: str | None) -> Records:
 def read_zones(path: Path, crs: str | None) -> tuple[list[Shape], str]:
     """The zones, and their crs."""
     content = unpacking.unpacked(path)
-    found = None if content.startswith(unpacking.ZIP) else _features(path, decoded(path, content))
+    found = None if content.startswith(unpacking.ZIP) else _features(path, _text(path, content))
     if found is None:
         raise AisacError(
             f"{path}: is a table or plain text, which holds no zones: give GeoJSON, KML, KMZ, ED-269, "
             "ED-318 or a .plan."
         )
     return features.as_shapes(path, found, crs)
+
+
+def _text(path: Path, content: bytes) -> str:
+    if not (text := decoded(path, content)) or text.isspace():
+        raise AisacError(f"{path}: is empty.")
+    return unicodedata.normalize("NFC", text)  # macOS stores an accent apart from its letter
 
 
 def _features(path: Path, text: str) -> features.Collection | None:

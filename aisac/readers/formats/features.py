@@ -98,7 +98,7 @@ def as_records(path: Path, found: Collection, crs: str | None) -> Records:
         numbers = {f.where: number for number, f in enumerate(used, start=1)}
         lines = np.array([0 if f.times is None else numbers[f.where] for f in used])[owners]
         clock = Column.of(found.clock_title, chain.from_iterable(map(_times, used)))
-    crs = crs or found.crs or _guessed_crs(path, places)
+    crs = crs or found.crs or _guessed_crs(path, [places])
     return Records(path, crs, places, lambda row: used[owners[row]].where, columns, lines=lines, clock=clock)
 
 
@@ -150,18 +150,18 @@ def as_shapes(path: Path, found: Collection, crs: str | None) -> tuple[list[Shap
     if empty:
         cause = f"has no geometry, so is no zone. Left out: {counted(len(empty), 'feature')}"
         warn(str(mistake(path, empty[0].where, cause)))
-    corners = np.concatenate([np.empty((0, 2)), *(ring for shape in shapes for ring in shape.rings)])
-    return shapes, crs or found.crs or _guessed_crs(path, corners)
+    rings = [ring for shape in shapes for ring in shape.rings]
+    return shapes, crs or found.crs or _guessed_crs(path, rings or [np.empty((0, 2))])
 
 
-def _guessed_crs(path: Path, places: FloatArray) -> str:
+def _guessed_crs(path: Path, parts: list[FloatArray]) -> str:
     """Longitude and latitude, as GeoJSON prescribes, unless the numbers say otherwise."""
-    beyond = np.abs(places) > 180
-    if not len(places) or not (beyond.any(axis=1).sum() > max(len(places) / 2, 1) or beyond[:, 1].all()):
+    beyond = np.abs(np.concatenate(parts)) > 180
+    if not len(beyond) or not (beyond.any(axis=1).sum() > max(len(beyond) / 2, 1) or beyond[:, 1].all()):
         return WGS84
-    if look_like_degrees(places):
+    if any(map(look_like_degrees, parts)):
         warn(
-            f"{path}: the coordinates are taken for metres, since they exceed 180, but look like degrees: "
+            f"{path}: the coordinates are taken for metres, since most exceed 180, but look like degrees: "
             f'set crs = "{WGS84}" if longitudes run to 360, or crs = "{LOCAL}" for metres.'
         )
     return LOCAL

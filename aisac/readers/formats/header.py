@@ -14,6 +14,7 @@ NO_HEADER = "no header names the coordinates: it needs columns x and y, or lat a
 
 _DEGREES = {"longitude": titles.LONGITUDES, "latitude": titles.LATITUDES}
 _PLANE = {"x": titles.EASTINGS, "y": titles.NORTHINGS}
+_GIS_PLANE = {"x": titles.GIS_EASTINGS, "y": titles.GIS_NORTHINGS}
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,10 @@ def _plain(path: Path, row: Row, crs: str | None) -> Header | None:
 
 
 def _qualified(path: Path, row: Row, crs: str | None) -> Header | None:
-    """Such as ``location-lat`` and ``position.latitude``."""
-    return _with_roles(path, row, ["".join(titles.stem(cell)[-1:]) for cell in row[1]], _DEGREES)
+    """Such as ``location-lat``, ``position.latitude`` and ``POINT_X``."""
+    last_words = ["".join(titles.stem(cell)[-1:]) for cell in row[1]]
+    keys = list(map(titles.key, row[1]))
+    return _with_roles(path, row, last_words, _DEGREES) or _with_roles(path, row, keys, _GIS_PLANE)
 
 
 def _well_known_text(path: Path, row: Row, crs: str | None) -> Header | None:
@@ -63,6 +66,9 @@ def _with_roles(path: Path, row: Row, keys: list[str], roles: Mapping[str, Seque
         return None
     units = titles.DEGREES if roles is _DEGREES else titles.METRES
     for role, columns in found.items():
+        bare = [at for at in columns if not titles.unit(cells[at])]
+        if roles is _DEGREES and len(bare) == 1:  # beside its parts, such as LatDeg, LatMin and Lat_NS
+            columns[:] = bare
         if len(columns) > 1:
             rivals = " and ".join(repr(cells[at]) for at in columns)
             raise mistake(path, f"row {number}", f"columns {rivals} could each be the {role}: keep one")

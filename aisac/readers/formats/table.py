@@ -13,7 +13,17 @@ from aisac.arrays import FloatArray, IntArray
 from aisac.errors import AisacError
 from aisac.readers import number_formats, titles
 from aisac.readers.formats.header import Header, Row
-from aisac.readers.records import LOCAL, NOTHING, WGS84, Column, Encoder, Records, look_like_degrees, mistake
+from aisac.readers.records import (
+    LOCAL,
+    NOTHING,
+    WGS84,
+    Column,
+    Encoder,
+    Records,
+    look_like_degrees,
+    mistake,
+    warn,
+)
 
 _BATCH = 4096
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
@@ -37,18 +47,16 @@ def read_table(path: Path, header: Header, rows: Iterable[Row], crs: str | None,
     found = _with_places(found, axes, header.is_geographic, "." if is_wkt else usual_mark)
     if header.is_geographic:
         return replace(found, crs=WGS84)
-    if (
-        crs is None
-        and not titles.unit(axes[0].title)
-        and (_are_tight(found) or look_like_degrees(found.places))
-    ):
+    if crs is not None or titles.unit(axes[0].title):
+        return found
+    is_certain = _are_tight(found)
+    if is_certain or look_like_degrees(found.places):
         if is_wkt:  # which puts the longitude first
             return replace(found, crs=WGS84)
-        raise found.mistake(
-            0,
-            f'X and Y look like degrees: set crs = "{WGS84}" if X is longitude, or '
-            f'crs = "{LOCAL}" for metres',
-        )
+        advice = f'set crs = "{WGS84}" if X is longitude, or crs = "{LOCAL}" for metres'
+        if is_certain:
+            raise found.mistake(0, f"X and Y look like degrees: {advice}")
+        warn(f"{path}: X and Y are taken for metres, but most look like degrees: {advice}.")
     return found
 
 
@@ -62,7 +70,12 @@ def _data_rows(path: Path, header: Header, rows: Iterable[Row]) -> Iterator[Row]
             yield row
             continue
         cells = [cell.strip() for cell in cells]
-        if not any(cells) or cells == header.cells or _is_comment(cells, header):
+        if (
+            not any(cells)
+            or cells == header.cells
+            or _is_comment(cells, header)
+            or _gives_units(cells, header)
+        ):
             continue
         if any(re.fullmatch(r"[-+.,\d]+", cell) for cell in cells[width:]):
             cause = (
@@ -77,6 +90,15 @@ def _is_comment(cells: list[str], header: Header) -> bool:
     return cells[0].startswith("#") and not (
         len(coordinates) == 2 and all(re.match(r"[-+]?\.?\d|POINT", c) for c in coordinates)
     )
+
+
+def _gives_units(cells: list[str], header: Header) -> bool:
+    """Such as ``degrees_north``, in the second row of a logger's file."""
+    units = titles.DEGREES if header.is_geographic else titles.METRES
+    first_words = [
+        titles.words(cells[at])[:1] if at < len(cells) else [] for at in (header.east, header.north)
+    ]
+    return all(words and words[0] in units for words in first_words)
 
 
 def _columns(header: Header, rows: Iterator[Row]) -> tuple[IntArray, list[Column]]:

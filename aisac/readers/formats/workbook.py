@@ -1,6 +1,7 @@
 """Positions from an xlsx workbook."""
 
 import io
+import unicodedata
 import warnings
 from datetime import datetime, time
 from itertools import islice
@@ -55,4 +56,4 @@ def _sheets(path: Path, content: bytes) -> dict[str, list[Row]]:
 def _text(value: object) -> str:
     if isinstance(value, datetime | time):
         return value.isoformat()
-    return "" if value is None else str(value)
+    return "" if value is None else unicodedata.normalize("NFC", str(value))

@@ -24,9 +24,11 @@ def place(settings: Mapping[str, Any], changed: Collection[str], folder: Path) -
         for key in (*keys.GROUPS, "start", "end", "no_fly")
         if key in placed and not isinstance(placed[key], kinds.Valid if key in changed else tuple)
     ]
+    # A file named in a change may also be relative to where the change was typed.
+    folders = {key: (folder, Path()) if key in changed else (folder,) for key in fresh}
     start_time = timing.start_of(placed)
     has_offset = isinstance(start_time, float)
-    groups = [Group.read(key, placed[key], folder, has_offset) for key in keys.GROUPS if key in fresh]
+    groups = [Group.read(key, placed[key], folders[key], has_offset) for key in keys.GROUPS if key in fresh]
     ends = {key: marked(key, placed[key]) for key in ("start", "end") if key in fresh}
     # The latitudes of all of them together decide where the area is.
     if placed.get("origin") is None and any(p.is_geographic for g in groups for p in places_in(g.places)):
@@ -42,7 +44,7 @@ def place(settings: Mapping[str, Any], changed: Collection[str], folder: Path) -
         placed[key] = resolved(written, area.in_metres)
     if "no_fly" in fresh:
         placed["no_fly"], names, more = zones_of(
-            placed["no_fly"], folder, area, number(placed, "clearance_m")
+            placed["no_fly"], folders["no_fly"], area, number(placed, "clearance_m")
         )
         notes |= more
         if any(names) and not values.plain(placed.get("zone_names")):

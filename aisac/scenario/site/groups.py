@@ -34,14 +34,14 @@ class Group:
     roster: Roster | None
 
     @classmethod
-    def read(cls, key: str, value: Any, folder: Path, has_offset: bool) -> Self:
+    def read(cls, key: str, value: Any, folders: tuple[Path, ...], has_offset: bool) -> Self:
         table = _table(key, value)
         if "file" not in table:
             return cls(key, table, marked(key, table.get("positions", ())), None)
         crs, ids, times = (
             None if table.get(option) is None else str(table[option]) for option in keys.FILE_OPTIONS
         )
-        roster = read_roster(path_of(key, table["file"], folder), crs, ids, times, has_offset)
+        roster = read_roster(path_of(key, table["file"], folders), crs, ids, times, has_offset)
         return cls(key, table, Places.of(roster.records), roster)
 
     def placed(

@@ -1,6 +1,7 @@
 """Places on their way from a scenario's tables and files to local metres."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -83,15 +84,16 @@ def resolved(value: Any, in_metres: Callable[[Places], FloatArray]) -> Any:
     return [resolved(member, in_metres) for member in value] if any(places_in(value)) else value
 
 
-def path_of(key: str, name: Any, folder: Path) -> Path:
+def path_of(key: str, name: Any, folders: tuple[Path, ...]) -> Path:
+    """The first that exists. The name may have been written on Windows."""
     if not isinstance(name, str | Path):
         raise SettingError(f"{key}.file", f"= {values.shown(name)} must be a path, in quotes.")
-    try:
-        path = folder / Path(name).expanduser()
-        # Perhaps it was written on Windows.
-        return path if path.exists() else folder / Path(str(name).replace("\\", "/")).expanduser()
-    except (OSError, RuntimeError):  # reading it will say what is wrong
-        return folder / name
+    spellings = (str(name), str(name).replace("\\", "/"))
+    with suppress(OSError, RuntimeError):  # reading it will say what is wrong
+        for path in (folder / Path(each).expanduser() for folder in folders for each in spellings):
+            if path.exists():
+                return path
+    return folders[-1] / name
 
 
 def doubt_degrees(key: str, written: Any, origin: Point | None) -> None:

@@ -84,7 +84,7 @@ class _Gathering:
 
 
 def zones_of(
-    value: Any, folder: Path, area: Area, clearance_m: float
+    value: Any, folders: tuple[Path, ...], area: Area, clearance_m: float
 ) -> tuple[Any, list[str], dict[str, str]]:
     """The polygons, their names and notes, from polygons written out, files, or a list of both."""
     gathering = _Gathering(area, max(_LEAST_REACH_M, math.hypot(*area.size)) + clearance_m)
@@ -106,7 +106,7 @@ def zones_of(
         if unknown := table.keys() - {"file", "crs"}:
             raise SettingError("no_fly", f"takes a file and a crs, but no {min(unknown)}.")
         crs = table.get("crs")
-        gathering.add_file(path_of("no_fly", table["file"], folder), None if crs is None else str(crs))
+        gathering.add_file(path_of("no_fly", table["file"], folders), None if crs is None else str(crs))
     if gathering.zones and not gathering.files:
         _doubt_written(values.checked("no_fly", gathering.zones, kinds.zones), gathering)
     return gathering.zones, gathering.names, gathering.notes()
