@@ -8,14 +8,26 @@ from aisac.version import __version__
 
 if TYPE_CHECKING:
     from aisac.exports import export
-    from aisac.one_cell import evaluate, solve
-    from aisac.results import scenario_of, to_grid
+    from aisac.one_cell import cell_of, evaluate, solve
+    from aisac.replaying import replay
+    from aisac.results import feasible_share, scenario_of, to_grid
     from aisac.scenario import Scenario, load_scenario
+    from aisac.solvers.custom.function_solver import solver
+    from aisac.solvers.custom.links import Links
+    from aisac.statistics import summarise
     from aisac.store import Store
+    from aisac.tracking import track
     from aisac.views.explorer import explore
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
+    "Links": "solvers.custom.links",
+    "solver": "solvers.custom.function_solver",
+    "feasible_share": "results",
+    "summarise": "statistics",
+    "track": "tracking",
+    "replay": "replaying",
+    "cell_of": "one_cell",
     "Scenario": "scenario",
     "Store": "store",
     "evaluate": "one_cell",
@@ -30,17 +42,24 @@ _HOMES = {
 __all__ = [
     "AisacError",
     "AisacWarning",
+    "Links",
     "OutageError",
     "Scenario",
     "Store",
     "__version__",
+    "cell_of",
     "evaluate",
     "explore",
     "export",
+    "feasible_share",
     "load_scenario",
+    "replay",
     "scenario_of",
     "solve",
+    "solver",
+    "summarise",
     "to_grid",
+    "track",
 ]
 
 

@@ -44,6 +44,14 @@ class SolverError(AisacError):
     exit_status = 1
 
 
+class FunctionError(SolverError):
+    """A solver that is a plain function raised, or returned something that is no design."""
+
+
+class TransportError(AisacError):
+    """A solver cannot be brought to another process."""
+
+
 class MissingCellsError(AisacError):
     """A result needs cells that are not stored, and solving was ruled out."""
 

@@ -1,6 +1,7 @@
 """Sizes beyond which input is refused before anything is allocated."""
 
 USERS = 64
+SCHEDULED_USERS = 2000  # with `streams`, which serves at most USERS at once
 TARGETS = 32
 ANTENNAS = 4096
 PAPER_SOLVER_ANTENNAS = 48  # its memory grows with the fourth power
@@ -8,6 +9,7 @@ WAYPOINTS = 4_000_000
 SLOTS = 100_000
 LANDSCAPES_PER_SWEEP = 100_000
 CELLS_PER_SWEEP = 1_000_000_000
+REPLAYED_NUMBERS = 200_000_000  # draws times links
 FILE_BYTES = 50_000_000
 # Waypoints times the moves open from each, and the states that `optimal` remembers.
 LEGS = 200_000_000

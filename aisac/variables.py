@@ -48,9 +48,11 @@ VARIABLES = {
     "throughput_dl": CellVariable("downlink throughput", THROUGHPUT_UNITS),
     "throughput_ul": CellVariable("uplink throughput", THROUGHPUT_UNITS),
     "feasible": CellVariable("whether the design meets every floor and the budget", "1", dtype="bool"),
+    "outage_probability": CellVariable("share of draws that break a floor", "1"),
     "status": CellVariable("outcome of the solve", "1", dtype="int8"),
     "power": CellVariable("total transmit power", "W"),
     "failed_steps": CellVariable("subproblems that failed during the solve", "1", dtype="int16"),
+    "user_throughput": CellVariable("a user's throughput", THROUGHPUT_UNITS, ("user",)),
     "sinr_dl_db": CellVariable("downlink SINR", "dB", ("user",)),
     "sinr_ul_db": CellVariable("uplink SINR", "dB", ("user",)),
     "sinr_sensing_db": CellVariable("sensing SINR", "dB", ("target",)),
@@ -60,6 +62,7 @@ VARIABLES = {
     "rx_target": CellVariable("receive beam for a target", "1", ("target", "antenna"), "complex128"),
 }
 BEAMS = tuple(name for name, variable in VARIABLES.items() if "antenna" in variable.dims)
+INNER_DIMS = ("user", "stream", "target", "antenna")  # within a cell
 
 # Long names and units of everything else in a result.
 _LABELS = {
@@ -68,6 +71,8 @@ _LABELS = {
     "latitude": ("latitude", "degrees_north"),
     "longitude": ("longitude", "degrees_east"),
     "psi": ("whether the slot senses", "1"),
+    "user_name": ("user's name", "1"),
+    "target_name": ("target's name", "1"),
     "Q": ("antennas", "1"),
     "users": ("user layout", "1"),
     "targets": ("target layout", "1"),
@@ -79,9 +84,20 @@ _LABELS = {
     "average_throughput": ("average throughput", THROUGHPUT_UNITS),
     "outage_slots": ("slots in outage", "1"),
     "sensing_slots": ("slots that sense", "1"),
+    "draw": ("draw of the errors", "1"),
+    "outage_dl": ("share of draws in which the downlink is below its floor", "1"),
+    "outage_ul": ("share of draws in which the uplink is below its floor", "1"),
+    "outage_sensing": ("share of draws in which the echo is below its floor", "1"),
+    "share": ("share of the slot", "1"),
+    "members": ("the users of each group, or −1", "1"),
+    "turn": ("a group's time in a slot", "1"),
+    "least_throughput": ("least user's throughput", THROUGHPUT_UNITS),
+    "geometric_mean": ("geometric mean of the users' throughput", THROUGHPUT_UNITS),
+    "jain_index": ("Jain's index of the users' throughput", "1"),
     "energy_j": ("propulsion energy", "J"),
 }
 _UNITS_BY_SUFFIX = {"m": "m", "s": "s", "mps": "m/s", "db": "dB", "dbm": "dBm", "ghz": "GHz"}
+_UNITS_BY_SUFFIX |= {"mhz": "MHz", "deg": "degree", "mps2": "m/s2"}
 
 
 def attributes(name: str) -> dict[str, Any]:
@@ -97,7 +113,7 @@ def attributes(name: str) -> dict[str, Any]:
         long_name, units = name.replace("_", " "), "1"
     found: dict[str, Any] = {"long_name": long_name, "units": units}
     if name == "status":
-        found["flag_values"] = [status.value for status in Status]
+        found["flag_values"] = np.array(list(Status), dtype=VARIABLES["status"].dtype)
         found["flag_meanings"] = " ".join(status.name.lower() for status in Status)
     return found
 
@@ -110,3 +126,8 @@ def padded(name: str, values: NDArray[Any] | None, cells: int, sizes: Mapping[st
     if values is not None:
         out[tuple(map(slice, values.shape))] = values
     return out
+
+
+def is_taken(name: str) -> bool:
+    """Whether results use this name for a variable or a dimension."""
+    return name in (*VARIABLES, *_LABELS, *INNER_DIMS, "waypoint", "slot", "group", "draw", "turn")

@@ -9,13 +9,14 @@ import warnings
 
 from aisac.cli import commands  # noqa: F401, which registers them
 from aisac.cli.app import app
-from aisac.cli.terminal import NoticeHandler, notify
+from aisac.cli.terminal import NoticeHandler, notify, tolerate_any_text
 from aisac.errors import AisacError
 
 _INTERRUPTED = 130
 
 
 def main() -> None:
+    tolerate_any_text()
     # Collecting garbage among the imported libraries would take a quarter of a short run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)

@@ -20,9 +20,12 @@ DEFAULT_STORE = Path("data/results.zarr")
 Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
 StoreArgument = Annotated[Path, Argument(metavar="STORE", help="The store's folder.")]
 StoreOption = Annotated[Path, Option("--store", help="The store's folder, created if need be.")]
-SolverOption = Annotated[str, Option(help="fast, paper, equal_power or random.")]
+SolverOption = Annotated[
+    str, Option(help="fast, paper, equal_power, random, mrt, zf, rzf, wmmse, FILE.py:NAME or MODULE:NAME.")
+]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a setting; repeatable.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Change a setting or a solver's option; repeatable."),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Solve on this Dask cluster.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]

@@ -18,7 +18,7 @@ def settings(assignments: list[str]) -> dict[str, Any]:
     found = {}
     for key, text in (_split("--set", assignment) for assignment in assignments):
         value = parse_value(text)
-        is_text = key in ("name", *(f"{group}.file" for group in keys.GROUPS))
+        is_text = key == "name" or key.endswith((".file", "_column"))
         found[key] = text if is_text and not isinstance(value, str) else value
     return found
 
@@ -60,6 +60,8 @@ def _expanded(key: str, part: str) -> list[Any]:
         raise AisacError(
             f"--over {key}={part}: is beyond the limit of {limits.LANDSCAPES_PER_SWEEP:,} landscapes."
         )
+    if all(re.fullmatch(r"[-+]?\d+", number or "1") for number in found.groups()):
+        return list(range(int(start), int(stop) + (1 if step > 0 else -1), int(step)))
     # Rounded against the step, so that -0.3:0.3:0.1 passes through 0 and not 5e-17.
     digits = 11 - math.floor(math.log10(abs(step)))
     return [round(start + index * step, digits) for index in range(math.floor(steps + 1e-9) + 1)]

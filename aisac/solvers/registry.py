@@ -1,75 +1,71 @@
-"""The solvers by name, and what identifies their results."""
+"""Finding a solver: by what a user passes, or by what a store recorded."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
 
-from aisac import limits
-from aisac.arrays import FloatArray
 from aisac.errors import AisacError, check_choice
-from aisac.physics.scene import Scene
+from aisac.solvers import baselines
+from aisac.solvers.built_in import EqualPower, Fast, Paper, Random
+from aisac.solvers.custom.function_solver import FunctionSolver, solver
+from aisac.solvers.interface import Solver
 
-if TYPE_CHECKING:
-    from aisac.solvers.designs import Designs
+SolverLike = str | Solver | Callable[..., Any]
 
-# Part of every key. Raise a solver's number whenever its results change.
-REVISIONS = {"fast": 1, "paper": 1, "equal_power": 1, "random": 1}
+# A revision is part of every key. Raise it whenever that solver's results change.
+BUILT_IN: dict[str, Solver] = {
+    known.name: known
+    for known in (
+        Fast("fast", revision=2),
+        Paper("paper", revision=1),
+        EqualPower("equal_power", revision=2),
+        Random("random", revision=1),
+        baselines.mrt,
+        baselines.zf,
+        baselines.rzf,
+        baselines.wmmse,
+    )
+}
 
 
-@dataclass(frozen=True)
-class Solver:
-    name: str
-    revision: int
-    effort: int = 1
+def as_solver(given: object) -> Solver:
+    """From a built-in's name, a solver or a plain function. Text never loads code."""
+    if not isinstance(given, Solver):
+        return as_solver(
+            solver(given) if callable(given) else BUILT_IN[check_choice("solver", given, BUILT_IN)]
+        )
+    if not given.is_built_in and given.name in BUILT_IN:
+        raise AisacError(
+            f"{given.name} is the name of a built-in solver: give yours another, as with "
+            f'@aisac.solver(name="my_{given.name}").'
+        )
+    return given.pinned()
 
-    @classmethod
-    def named(cls, name: object, effort: int = 1, revision: int | None = None) -> Self:
-        name = check_choice("solver", name, REVISIONS)
-        searches = name in ("fast", "equal_power")
-        return cls(name, REVISIONS[name] if revision is None else revision, effort if searches else 1)
 
-    def identity(self) -> dict[str, Any]:
-        options = {"effort": self.effort} if self.effort != 1 else {}
-        return {"name": self.name, "revision": self.revision, **options}
+def from_identity(identity: Mapping[str, Any], label: str | None = None) -> Solver:
+    """The solver that a store names. It may be unable to solve: of another revision, or absent."""
+    if "code" in identity or "options" in identity:
+        return FunctionSolver.recalled(identity, label, BUILT_IN.get(identity["name"]))
+    return replace(BUILT_IN[identity["name"]], **identity)
 
-    @property
-    def is_slow(self) -> bool:
-        """Whether a cell takes seconds, and so is worth a task and a commit of its own."""
-        return self.name == "paper"
 
-    def rough_seconds(self, scene: Scene) -> float:
-        """The order of one cell's cost, for sizing batches."""
-        if self.is_slow:
-            return 10.0
-        points = len(scene.users) + len(scene.targets)
-        beams = 5e-9 * points**2 * scene.antennas + 1e-5
-        if self.name == "random":
-            return beams + 5e-5
-        search = (4e-6 if scene.targets else 7e-7) * points**3 * max(1, points / 12)
-        return beams + search * (3 * self.effort - 2)
+def from_record(revisions: Mapping[str, int], identities: Mapping[str, Any]) -> dict[str, Solver]:
+    """Solvers by label, from the two tables of `record`."""
+    return {
+        label: from_identity(identities.get(label, {"name": label, "revision": revision}), label)
+        for label, revision in revisions.items()
+    }
 
-    def check_able(self, scene: Scene) -> None:
-        if self.name == "paper" and scene.antennas > limits.PAPER_SOLVER_ANTENNAS:
-            raise AisacError(
-                f"Q = {scene.antennas} is beyond the paper solver's limit of "
-                f"{limits.PAPER_SOLVER_ANTENNAS} antennas: use the fast solver."
-            )
-        if self.revision != REVISIONS[self.name]:
-            raise AisacError(
-                f"These cells belong to revision {self.revision} of the {self.name} solver, but revision "
-                f"{REVISIONS[self.name]} is installed here: define the sweep again, and give every worker "
-                "the same version of aisac."
-            )
 
-    def design(self, scene: Scene, points: FloatArray) -> "Designs":
-        self.check_able(scene)
-        if self.name == "paper":
-            from aisac.solvers import paper
+def record(solvers: Mapping[str, Solver]) -> tuple[dict[str, int], dict[str, Any]]:
+    """By label: every solver's revision, and the identity of those that a name does not describe."""
+    identities = {label: known.identity() for label, known in solvers.items()}
+    return (
+        {label: known.revision for label, known in solvers.items()},
+        {label: about for label, about in identities.items() if about.keys() & {"code", "options"}},
+    )
 
-            return paper.solve(scene, points)
-        if self.name == "random":
-            from aisac.solvers import random_beams
 
-            return random_beams.solve(scene, points)
-        from aisac.solvers import fast
-
-        return fast.solve(scene, points, self.effort, equal_power=self.name == "equal_power")
+def renewed(known: Solver) -> Solver:
+    """A built-in at the revision that is installed."""
+    return replace(known, revision=BUILT_IN[known.name].revision) if known.is_built_in else known

@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import xarray as xr
@@ -12,13 +12,13 @@ from aisac.errors import AisacError, AisacWarning, OutageError, ReadOnlyError
 from aisac.planning import check_planner
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
-from aisac.solvers.registry import Solver
-from aisac.store import flights
+from aisac.solvers.interface import Solver
+from aisac.solvers.registry import SolverLike, as_solver
+from aisac.store.flights import GIVEN, flying, sweeping
 from aisac.store.solving.cell_cache import CellCache
-from aisac.store.solving.closelist import Closelist
 from aisac.store.solving.filling import Filler, Progress, Tally
 from aisac.store.sweeps.block_tasks import BlockTasks
-from aisac.store.sweeps.recipe import Recipe
+from aisac.store.sweeps.recipe import Recipe, specs_of
 from aisac.store.sweeps.saved import SavedSweeps
 from aisac.store.upkeep import Upkeep
 
@@ -52,12 +52,16 @@ class Store(Upkeep):
         """Cells that `fill` and `plan` needed through this object so far, and found stored."""
         return self._reused
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A store can be sent to a task. Its progress bar stays behind."""
+        return self.__dict__ | {"_progress": None}
+
     def sweep(
         self,
         scenario: Scenario,
         *,
         name: str | None = None,
-        solver: str | Sequence[str] = "fast",
+        solver: SolverLike | Sequence[SolverLike] = "fast",
         **axes: Any,
     ) -> xr.Dataset:
         """A lazy Dataset over (waypoint, slot, psi, Q) and any other setting given a list of values.
@@ -82,14 +86,13 @@ class Store(Upkeep):
         Of a selection, the whole landscapes that it touches are solved. Workers only solve, so under a
         Client they need not see the store.
         """
-        if isinstance(sweep, xr.Dataset):
-            recipe = Recipe.of(sweep)
-            specs = recipe.specs({dim: sweep[dim].values for dim in recipe.dims if dim in sweep.coords})
-        else:
-            specs = self._sweeps.recipe(sweep).specs()
+        specs = specs_of(sweep) if isinstance(sweep, xr.Dataset) else self._sweeps.recipe(sweep).specs()
         with Filler(self._cache, self._progress) as filler:
             filler.fill(specs)
         self._reused += filler.tally.reused
+        if filler.tally.failed:
+            message = f"The solver failed on {filler.tally.failed:,} cells. {filler.failure}"
+            warnings.warn(message, AisacWarning, stacklevel=2)
         return filler.tally
 
     def extend(self, name: str | None = None, /, **axes: Any) -> xr.Dataset:
@@ -103,7 +106,7 @@ class Store(Upkeep):
         scenario: Scenario,
         planner: str = "optimal",
         policy: str | Sequence[int] | None = None,
-        solver: str = "fast",
+        solver: SolverLike = "fast",
         *,
         strict: bool = False,
         solve: bool = True,
@@ -120,34 +123,40 @@ class Store(Upkeep):
             If false, only look: plan from stored cells, raise if they do not suffice, leave the beams
             out and save nothing.
         """
-        check_scenario(scenario)
-        scenario = scenario if policy is None else scenario.replace(policy=policy)
+        scenario, method = _with_policy(scenario, policy), as_solver(solver)
         check_planner(scenario, planner)
-        recipe = Recipe.build(scenario, None, Solver.named(solver).name, {})
-        saves = solve and self.writable
-        if saves:
-            self._sweeps.save(recipe, keep_wider=True)
-        flight = self._fly(scenario, planner, solver, solve)
-        if strict and flight.attrs["outage_slots"]:
-            slots = flight.slot.values[~flight.feasible.values].tolist()
-            raise OutageError(
-                f"{scenario.name}: the {planner} planner finds no flight without outage: its best has "
-                f"{len(slots)} of {scenario.slots} slots in outage, the first being slot {slots[0]}."
-            )
-        if saves:
-            self._catalogue.save_flight(flight)
-        elif solve:
-            warnings.warn(
-                f"{self.path} is read-only, so the flight was not saved.", AisacWarning, stacklevel=2
-            )
-        return flight
+        with self._filler() as filler:
+            self._save_sweep_under(scenario, method, solve)
+            flight = flying.planned(filler, scenario, method, planner, solves=solve)
+        return self._kept(flight, strict=strict, saves=solve)
+
+    def fly(
+        self,
+        scenario: Scenario,
+        path: Any,
+        policy: str | Sequence[int] | None = None,
+        solver: SolverLike = "fast",
+        *,
+        strict: bool = False,
+    ) -> xr.Dataset:
+        """Score anybody's path, and save it as a flight whose planner is called "given".
+
+        ``path`` is (slots, 2) in metres, on the grid or off it, and may start and end anywhere. A leg that
+        breaks a flight limit is refused by name. The other arguments are those of `plan`.
+        """
+        scenario, method = _with_policy(scenario, policy), as_solver(solver)
+        points = flying.checked_path(scenario, path)
+        with self._filler() as filler:
+            self._save_sweep_under(scenario, method, True)
+            flight = flying.given(filler, scenario, method, points)
+        return self._kept(flight, strict=strict, saves=True)
 
     def sweep_flights(
         self,
         scenario: Scenario,
         *,
         planner: str | Sequence[str] = "optimal",
-        solver: str | Sequence[str] = "fast",
+        solver: SolverLike | Sequence[SolverLike] = "fast",
         **axes: Any,
     ) -> xr.Dataset:
         """Average throughput, outages, sensing slots and energy over planners, policies and any setting.
@@ -159,7 +168,8 @@ class Store(Upkeep):
             raise AisacError(
                 "A flight's psi comes from its policy: sweep policy=['never', 'always'] instead."
             )
-        return flights.sweep_flights(scenario, {"planner": planner, "solver": solver, **axes}, self._fly)
+        with self._filler() as filler:
+            return sweeping.sweep_flights(filler, scenario, {"planner": planner, "solver": solver, **axes})
 
     def flight(self, name: str | None = None) -> xr.Dataset:
         """A saved flight: by its name, or the latest of the scenario so named, or the latest of all."""
@@ -172,13 +182,41 @@ class Store(Upkeep):
 
         return lazy_dataset(BlockTasks(self._cache, recipe, solves=solves))
 
-    def _fly(self, scenario: Scenario, planner: str, solver: str, solve: bool = True) -> xr.Dataset:
+    @contextmanager
+    def _filler(self) -> Iterator[Filler]:
         with Filler(self._cache, self._progress) as filler:
-            flight = flights.fly(Closelist(filler, scenario, solver, solves=solve), planner)
+            yield filler
         self._reused += filler.tally.reused
         if filler.tally.failed:
             message = (
-                f"The solver failed on {filler.tally.failed} cells, which the flight avoids: see the status."
+                f"The solver failed on {filler.tally.failed:,} cells, which flights avoid. {filler.failure}"
             )
+            warnings.warn(message, AisacWarning, stacklevel=4)
+
+    def _save_sweep_under(self, scenario: Scenario, solver: Solver, saves: bool) -> None:
+        if saves and self.writable:
+            self._sweeps.save(Recipe.build(scenario, None, solver, {}), keep_wider=True)
+
+    def _kept(self, flight: xr.Dataset, *, strict: bool, saves: bool) -> xr.Dataset:
+        if strict and flight.attrs["outage_slots"]:
+            slots, planner = flight.slot.values[~flight.feasible.values].tolist(), flight.attrs["planner"]
+            found = (
+                "the path"
+                if planner == GIVEN
+                else f"the {planner} planner finds no flight without outage: its best"
+            )
+            raise OutageError(
+                f"{flight.attrs['scenario_name']}: {found} has {len(slots)} of {flight.sizes['slot']} slots "
+                f"in outage, the first being slot {slots[0]}."
+            )
+        if saves and self.writable:
+            self._catalogue.save_flight(flight)
+        elif saves:
+            message = f"{self.path} is read-only, so the flight was not saved."
             warnings.warn(message, AisacWarning, stacklevel=3)
         return flight
+
+
+def _with_policy(scenario: Scenario, policy: str | Sequence[int] | None) -> Scenario:
+    check_scenario(scenario)
+    return scenario if policy is None else scenario.replace(policy=policy)

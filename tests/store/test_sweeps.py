@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import dask
 import numpy as np
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 import aisac
 from aisac.solvers import registry
+from aisac.solvers.built_in import Fast
 from aisac.store.disk.keys import Spec
 from tests.support import no_computing
 
@@ -137,7 +139,7 @@ def test_every_value_stays_under_its_own_label_as_axes_grow(small, store):
         cell = cells.sel(Q=antennas, altitude_m=altitude, psi=1, slot=2, waypoint=7)
         assert aisac.scenario_of(cell) == small.replace(Q=antennas, altitude_m=altitude)
         assert_is_cell(cell, aisac.scenario_of(cell))
-    assert store.extend(Q=[5]).Q.values.tolist() == [8, 6, 3, 5]
+    assert store.extend(Q=[5]).Q.values.tolist() == [8, 6, 5, 3]
 
 
 def test_layouts_seeds_solvers_and_grids_are_dimensions(small, store):
@@ -172,7 +174,7 @@ def test_keys_follow_the_rounding_rule(small):
 
 
 def test_keys_are_pinned(paper):
-    keys = [Spec.of(paper, psi, 0, "fast", revision=1).key for psi in (0, 1)]
+    keys = [Spec.of(paper, psi, 0, replace(registry.BUILT_IN["fast"], revision=1)).key for psi in (0, 1)]
     assert keys == ["5ec4155c62760e36b5f3c55871e906ec", "d5e5489caca92fd32acd7830ef49177c"]
 
 
@@ -198,7 +200,7 @@ def test_every_physical_setting_is_in_the_key(small):
 
 def test_a_new_solver_revision_solves_afresh_and_old_results_still_open(small, store, monkeypatch):
     old = store.sweep(small, name="old").compute()
-    monkeypatch.setitem(registry.REVISIONS, "fast", 99)
+    monkeypatch.setitem(registry.BUILT_IN, "fast", replace(registry.BUILT_IN["fast"], revision=99))
     store.sweep(small, name="new").compute()
     assert store.solved == 48
     assert store.open("old").identical(old)
@@ -233,7 +235,7 @@ def test_a_name_is_text_and_never_a_path(small, store, tmp_path):
 
 @pytest.mark.parametrize("how", ["lazy", "fill"])
 def test_a_cell_that_raises_is_recorded_spares_the_others_and_is_retried(small, store, monkeypatch, how):
-    design = registry.Solver.design
+    design = Fast.design
 
     def faulty(solver, scene, points):
         if (points == (375, 500)).all(axis=1).any():
@@ -245,7 +247,7 @@ def test_a_cell_that_raises_is_recorded_spares_the_others_and_is_retried(small, 
         return cells.compute() if how == "lazy" else store.fill(cells)
 
     with monkeypatch.context() as patch:
-        patch.setattr(registry.Solver, "design", faulty)
+        patch.setattr(Fast, "design", faulty)
         run()
     assert (store.open().status.sel(waypoint=5) == 4).all()
     [failure] = store.status()["failures"]

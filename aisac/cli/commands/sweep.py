@@ -1,7 +1,7 @@
 """``aisac sweep``."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -18,8 +18,11 @@ from aisac.cli.app import (
     solving_on,
 )
 from aisac.cli.printing import print_fields, print_json, size_words, work_fields
-from aisac.cli.terminal import progress_bar
-from aisac.errors import SolverError
+from aisac.cli.terminal import printable, progress_bar
+from aisac.errors import AisacError, SolverError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @app.command()
@@ -35,29 +38,70 @@ def sweep(
     name: Annotated[str | None, Option(help="Save the sweep under this name, not the scenario's.")] = None,
     solver: SolverOption = "fast",
     settings: Settings = None,
+    flights: Annotated[
+        bool, Option("--flights", help="Plan a flight for each combination; --over also takes planner.")
+    ] = False,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve every missing cell of a grid."""
+    """Solve every missing cell of a grid, or plan a flight for each of its settings."""
     from aisac.cli import parsing
+    from aisac.cli.solver_files import load_solver, take_options
+    from aisac.statistics import sweep_table
 
-    scenario = aisac.load_scenario(source, **parsing.settings(settings or []))
-    axes = {"solver": solver, **parsing.axes(over or [])}
+    changes, axes = parsing.settings(settings or []), parsing.axes(over or [])
+    solvers = take_options(changes, map(load_solver, axes.get("solver", [solver])))
+    given: dict[str, Any] = axes | {"solver": solvers if "solver" in axes else solvers[0]}
+    scenario = aisac.load_scenario(source, **changes)
+    if flights and name:
+        raise AisacError("--name names a sweep of cells: a sweep of flights is printed, and not saved.")
+    if "planner" in axes and not flights:
+        raise AisacError("--over planner: no cell depends on the planner. Add --flights to sweep flights.")
     with solving_on(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
-        cells = results.sweep(scenario, name=name, **axes)
-        tally = results.fill(cells)
-    summary = {
-        "name": cells.attrs["name"],
-        "sizes": dict(cells.throughput.sizes),
-        "store": str(store),
-        **vars(tally),
-    }
-    (print_json if as_json else _print_sweep)(summary)
-    if tally.failed:
-        raise SolverError(
-            f"The solver failed on {tally.failed:,} cells: `aisac status` says why; a new run retries them."
+        found = (
+            results.sweep_flights(scenario, **given)
+            if flights
+            else results.sweep(scenario, name=name, **given)
         )
+        work = {"solved": results.solved, "reused": results.reused} if flights else vars(results.fill(found))
+    sizes = (found.average_throughput if flights else found.throughput).sizes
+    summary = {
+        "name": found.attrs.get("name", scenario.name),
+        "sizes": dict(sizes),
+        "store": str(store),
+        **work,
+    }
+    if as_json:
+        print_json(summary | ({"flights": _rows(found)} if flights else {}))
+    else:
+        _print_sweep(summary)
+        with solving_on(None):
+            for line in _flight_table(found) if flights else sweep_table(results.open(summary["name"])):
+                print(printable(line))
+    if work.get("failed"):
+        raise SolverError(
+            f"The solver failed on {work['failed']:,} cells: `aisac status` says why; a new run retries them."
+        )
+
+
+def _flight_table(flights: "xr.Dataset") -> list[str]:
+    """Over user layouts it shows their mean. ``--json`` has every flight."""
+    layouts = flights.sizes.get("user_seed", 1)
+    rows = _rows(flights.mean("user_seed") if layouts > 1 else flights)
+    cells = [
+        list(rows[0]),
+        *([f"{v:.6g}" if isinstance(v, float) else str(v) for v in row.values()] for row in rows),
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in cells]
+    return lines + [f"Each row is the mean over {layouts:,} user layouts."] * (layouts > 1)
+
+
+def _rows(flights: "xr.Dataset") -> list[dict[str, Any]]:
+    table = (flights if flights.dims else flights.expand_dims("row")).to_dataframe().reset_index()
+    table = table.drop(columns="row", errors="ignore").astype(object)
+    return list(table.where(table.notna(), None).to_dict("records"))
 
 
 def _print_sweep(summary: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from math import ceil
@@ -10,9 +10,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from aisac.arrays import FloatArray, IntArray
 from aisac.physics.scene import Scene
+from aisac.planning.fairness.groups import Groups, choose_groups
 from aisac.scenario import Grid, Scenario
-from aisac.solvers.registry import Solver
+from aisac.scenario.kinds import Point
+from aisac.solvers.interface import Solver
+from aisac.solvers.registry import as_solver, from_identity
 from aisac.variables import VARIABLES, Cells
 
 
@@ -23,71 +27,112 @@ def digest(content: Any) -> str:
 
 
 @dataclass(frozen=True)
-class Spec:
-    """Exactly what the solves of one landscape depend on."""
+class LoosePoints:
+    """Positions that lie on no grid, in a grid's place."""
 
-    grid: Grid
+    positions: tuple[Point, ...]
+
+    @property
+    def size(self) -> int:
+        return len(self.positions)
+
+    def points(self, waypoints: IntArray | None = None) -> FloatArray:
+        return np.array(self.positions)[slice(None) if waypoints is None else waypoints]
+
+
+@dataclass(frozen=True)
+class Spec:
+    """Exactly what the solves of one landscape depend on.
+
+    A crowd's has a cell for each of its ``groups`` at each waypoint, numbered group by group.
+    """
+
+    grid: Grid | LoosePoints
     scene: Scene
     solver: Solver
+    groups: Groups = ()
 
     @classmethod
-    def of(cls, scenario: Scenario, psi: int, slot: int, solver: str, revision: int | None = None) -> Self:
-        return cls(
-            scenario.grid, Scene.of(scenario, psi, slot), Solver.named(solver, scenario.effort, revision)
-        )
+    def of(
+        cls, scenario: Scenario, psi: int, slot: int, solver: Solver | str, groups: Groups | None = None
+    ) -> Self:
+        groups = choose_groups(scenario) if groups is None else groups
+        return cls(scenario.grid, Scene.of(scenario, psi, slot), as_solver(solver).under(scenario), groups)
 
     @classmethod
     def from_identity(cls, identity: Mapping[str, Any]) -> Self:
-        scene: dict[str, Any] = {
-            name: tuple(map(tuple, value)) if isinstance(value, list) else value
-            for name, value in identity["scene"].items()
-        }
-        return cls(Grid(**identity["grid"]), Scene(**scene), Solver(**identity["solver"]))
+        grid = identity["grid"]
+        return cls(
+            LoosePoints(tuple(map(tuple, grid["positions"]))) if "positions" in grid else Grid(**grid),
+            Scene.from_identity(identity["scene"]),
+            from_identity(identity["solver"]),
+            tuple(map(tuple, identity.get("groups", ()))),
+        )
 
     def identity(self) -> dict[str, Any]:
-        return {"grid": asdict(self.grid), "scene": self.scene.identity(), "solver": self.solver.identity()}
+        about = {"grid": asdict(self.grid), "scene": self.scene.identity(), "solver": self.solver.identity()}
+        return about | ({"groups": self.groups} if self.groups else {})
 
     @cached_property
     def key(self) -> str:
         return digest(self.identity())
 
+    def __hash__(self) -> int:
+        return hash(self.key)
+
     @property
     def size(self) -> int:
         """The number of cells."""
-        return self.grid.size
+        return self.grid.size * max(len(self.groups), 1)
+
+    @cached_property
+    def typical_scene(self) -> Scene:
+        """The largest scene that the solver meets here, by which to judge its cost and its limits."""
+        return self.scene.serving(max(self.groups, key=len)) if self.groups else self.scene
+
+    def problems(self, numbers: IntArray) -> Iterator[tuple[Scene, FloatArray]]:
+        """These cells in their order, as scenes with the UAV's positions."""
+        groups, waypoints = np.divmod(numbers, self.grid.size)
+        for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(groups)) + 1):
+            scene = self.scene.serving(self.groups[groups[run[0]]]) if self.groups else self.scene
+            yield scene, self.grid.points(waypoints[run])
 
     def coordinates(self) -> Cells:
         """Where each cell is. The first entry names the dimension along which the cells lie."""
-        x, y = self.grid.points().T
-        return {"waypoint": np.arange(self.size, dtype=np.int64), "x": x, "y": y}
+        numbers = np.arange(self.size, dtype=np.int64)
+        groups, waypoints = np.divmod(numbers, self.grid.size)
+        x, y = self.grid.points(waypoints).T
+        place = {"waypoint": waypoints, "x": x, "y": y}
+        return {"cell": numbers, "group": groups, **place} if self.groups else place
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        scene = self.scene
+        scene = self.typical_scene
         return {"user": len(scene.users), "target": len(scene.targets), "antenna": scene.antennas}
 
     @cached_property
     def stored_variables(self) -> tuple[str, ...]:
-        """The cell variables that can differ from their fill value here."""
+        """The cell variables that can differ from their fill value here, and do not follow from the rest."""
+        is_kept = {
+            "failed_steps": self.solver.counts_failed_steps,
+            "outage_probability": self.scene.is_uncertain,
+            "user_throughput": bool(self.groups),
+        }
         return tuple(
             name
             for name, variable in VARIABLES.items()
-            if all(variable.shape(self.sizes)) and (name != "failed_steps" or self.solver.name == "paper")
+            if all(variable.shape(self.sizes)) and is_kept.get(name, True)
         )
 
     @cached_property
     def chunk_length(self) -> int:
-        """Waypoints a chunk. Part of the format: chunks are of equal length, and at most about 1 MiB."""
+        """Cells a chunk. Part of the format: chunks are of equal length, and at most about 1 MiB.
+
+        A crowd's are of 4 to 16 MiB, which keeps its files few.
+        """
         cell_bytes = 16 * max(self.sizes["user"], self.sizes["target"]) * self.sizes["antenna"]
-        most = max(1, min(max(256, self.grid.size // 64), 2**20 // cell_bytes))
-        return ceil(self.grid.size / ceil(self.grid.size / most))
-
-    @property
-    def rough_seconds(self) -> float:
-        """To solve the whole landscape on one core."""
-        return self.grid.size * self.solver.rough_seconds(self.scene)
-
-    def batch_length(self, seconds: float) -> int:
-        """Cells that take roughly so long to solve, as an even part of a chunk."""
-        wanted = max(1, round(seconds / self.solver.rough_seconds(self.scene)))
-        return ceil(self.chunk_length / ceil(self.chunk_length / wanted))
+        if self.groups:
+            most = max(1, min(max(2**22 // cell_bytes, self.size // 16), 2**24 // cell_bytes))
+        else:
+            most = max(1, min(max(256, self.size // 64), 2**20 // cell_bytes))
+        return ceil(self.size / ceil(self.size / most))

@@ -1,49 +1,131 @@
 """The work of one task: a batch of cells, in which a failure spoils no neighbour."""
 
+import threading
+import time
 import traceback
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from aisac.arrays import IntArray
+from aisac.arrays import FloatArray, IntArray
+from aisac.errors import AisacError, AisacWarning, FunctionError, SolverError, TransportError
+from aisac.physics.scene import Scene
+from aisac.solvers.interface import Parallelism, Solver
 from aisac.store.disk.keys import Spec
 from aisac.store.disk.landscape import MESSAGE
-from aisac.store.solving import processes
-from aisac.variables import VARIABLES, Cells, Status
+from aisac.store.solving import pace, processes
+from aisac.variables import VARIABLES, Cells, Status, is_solved, padded
+
+# A process takes about this long to start, so a solver gets one only when it has used as much, or is slow.
+_START_SECONDS = 2.0
+_SLOW_SECONDS = 0.02
+_PROBES = 16
+
+_solving_here = threading.Lock()
+_homebound: set[Solver] = set()
+_working: set[Solver] = set()
 
 
-def solve_batch(spec: Spec, waypoints: IntArray) -> Cells:
-    """Touches no disk, so it runs on any worker."""
-    spec.solver.check_able(spec.scene)
-    if not (spec.solver.is_slow and processes.is_wanted()):
-        return _solve_here(spec, waypoints)
+class Timed(NamedTuple):
+    cells: Cells
+    seconds: float
+
+
+def solve_batch(spec: Spec, numbers: IntArray) -> Cells:
+    """The cells of a landscape that have these numbers. Touches no disk, so it runs on any worker."""
+    return noted(spec, timed_batch(spec, numbers))
+
+
+def noted(spec: Spec, batch: Timed) -> Cells:
+    """Its cells, once the pace has been taken from it. Failures say little about that."""
+    solved = is_solved(batch.cells["status"])
+    if solved.any():
+        _working.add(spec.solver)
+    if solved.all() or pace.known_seconds(spec) is None:
+        pace.note(spec, len(solved), batch.seconds)
+    return batch.cells
+
+
+def timed_batch(spec: Spec, numbers: IntArray) -> Timed:
+    solver = spec.solver
+    solver.check_able(spec.typical_scene)
+    if solver.parallelism is Parallelism.THREADS or not processes.is_wanted():
+        return _time_here(spec, numbers)
+    if solver.parallelism is Parallelism.PROCESSES:
+        return _time_in_process(spec, numbers)
+    # One thread goes on solving here, so no time is lost while the others' processes start.
+    is_slow = pace.spent_seconds(spec) > _START_SECONDS or (pace.known_seconds(spec) or 0) > _SLOW_SECONDS
+    if not _solving_here.acquire(blocking=not is_slow or solver in _homebound):
+        try:
+            return _time_in_process(spec, numbers)
+        except TransportError as error:
+            _homebound.add(solver)
+            warnings.warn(f"{error} It runs on one core.", AisacWarning, stacklevel=1)
+            _solving_here.acquire()
+    try:
+        return _time_here(spec, numbers)
+    finally:
+        _solving_here.release()
+
+
+def check_works(specs: Sequence[Spec], cells: Cells) -> None:
+    """Stop if a user's solver, which has given these cells, fails wherever it is tried in its landscapes."""
+    solver = specs[0].solver
+    if solver.is_built_in or solver in _working:
+        return
+    for probe in range(_PROBES):
+        spec = specs[probe * len(specs) // _PROBES]
+        number = int((0.5 + probe * 0.618) % 1 * spec.size)  # the golden ratio spreads them evenly
+        if is_solved(solve_batch(spec, np.array([number]))["status"]).any():
+            return
+    headline, _, details = cells[MESSAGE][0].partition("\n")
+    error = SolverError(f"Stopped, since the solver fails wherever it was tried. {headline}")
+    error.add_note(details)
+    raise error
+
+
+def _time_in_process(spec: Spec, numbers: IntArray) -> Timed:
     from aisac.solvers.fast import prove_infeasible
 
-    prove_infeasible(spec.scene, spec.grid.points(waypoints))  # compiles here, once, and says so
+    prove_infeasible(spec.typical_scene, np.zeros((1, 2)))  # compiles here, once, and says so
     try:
-        cells: Cells = processes.call(_solve_here, spec, waypoints)
+        batch: Timed = processes.call(timed_batch, spec, numbers)
     except ChildProcessError as error:
-        return failed(spec, len(waypoints), error)
-    return cells
+        return Timed(failed(spec, len(numbers), error), 0.0)
+    return batch
 
 
-def _solve_here(spec: Spec, waypoints: IntArray) -> Cells:
-    from aisac.solvers.cells import describe_designs  # reading a store needs no compiler
+def _time_here(spec: Spec, numbers: IntArray) -> Timed:
+    import aisac.solvers.cells  # noqa: F401, which is slow to load and not needed for reading a store
 
-    points = spec.grid.points(waypoints)
+    began = time.perf_counter()
+    parts = [_solve_here(spec, *problem) for problem in spec.problems(numbers)]
+    return Timed(parts[0] if len(parts) == 1 else joined(parts), time.perf_counter() - began)
+
+
+def _solve_here(spec: Spec, scene: Scene, points: FloatArray) -> Cells:
+    from aisac.solvers.cells import describe_designs
+
     try:
-        return describe_designs(spec.scene, points, spec.solver.design(spec.scene, points))
+        cells = describe_designs(scene, points, spec.solver.design(scene, points))
+        return {name: padded(name, cells[name], len(points), spec.sizes) for name in VARIABLES}
     except Exception as error:
-        if len(waypoints) == 1:
+        if isinstance(error, AisacError) and not isinstance(error, FunctionError):
+            raise
+        if len(points) == 1:
             return failed(spec, 1, error)
-    return joined([_solve_here(spec, half) for half in np.array_split(waypoints, 2)])
+    return joined([_solve_here(spec, scene, half) for half in np.array_split(points, 2)])
 
 
 def failed(spec: Spec, count: int, error: BaseException) -> Cells:
     """Cells whose message is one line that names the error, and then its traceback."""
     cells = {name: variable.blank(count, spec.sizes) for name, variable in VARIABLES.items()}
     cells["status"][:] = Status.SOLVER_FAILED
-    headline = " ".join(f"{type(error).__name__}: {error}".split())
-    message = "\n".join([headline, "".join(traceback.format_exception(error))])
+    kind = "" if isinstance(error, FunctionError) else f"{type(error).__name__}: "
+    headline = " ".join(f"{kind}{error}".split())
+    message = "\n".join([headline, "".join(traceback.format_exception(error.__cause__ or error))])
     cells[MESSAGE] = np.full(count, message.encode(errors="replace").decode(), dtype=object)
     return cells
 

@@ -3,21 +3,20 @@
 import os
 import threading
 import uuid
+import warnings
 import weakref
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from aisac.arrays import IntArray
-from aisac.errors import ReadOnlyError, StorageError
+from aisac.errors import AisacWarning, ReadOnlyError, StorageError
 from aisac.files import explained
 from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import Spec
-from aisac.store.disk.landscape import Landscape
-from aisac.store.solving.batches import solve_batch
+from aisac.store.disk.landscape import MESSAGE, Landscape
+from aisac.store.solving import batches, pace
 from aisac.variables import Status, is_solved
 
 # A cache that is pickled to a task in this same process comes back as itself.
@@ -48,8 +47,10 @@ class CellCache:
 
     def count(self, cells: int) -> None:
         if self._is_copy:
-            with explained(self.folder.path), self._tally_file.open("a") as file:
-                file.write(f"{cells}\n")
+            with explained(self.folder.path):
+                self._tally_file.parent.mkdir(parents=True, exist_ok=True)
+                with self._tally_file.open("a") as file:
+                    file.write(f"{cells}\n")
         else:
             with self._changed:
                 self._solved += cells
@@ -67,7 +68,7 @@ class CellCache:
     def prepare(self, specs: Iterable[Spec]) -> None:
         """Refuse before solving what could not be solved, or not be kept."""
         for spec in specs:
-            spec.solver.check_able(spec.scene)
+            spec.solver.check_able(spec.typical_scene)
         if not self.folder.is_writable():
             raise ReadOnlyError(
                 f"{self.folder.path}: the store is read-only, so missing cells cannot be added: "
@@ -91,16 +92,25 @@ class CellCache:
             missing = waypoints[status == Status.MISSING if after_damage else ~is_solved(status)]
             if len(missing):
                 self.prepare([spec])
-                for batch in np.array_split(missing, -(-len(missing) // spec.batch_length(1.0))):
-                    cells = solve_batch(spec, batch)
-                    landscape.commit(batch, cells)
-                    self.count(int(is_solved(cells["status"]).sum()))
+                self._solve(spec, missing)
                 if after_damage:
                     landscape.mend_skeleton()
         finally:
             with self._changed:
                 self._claimed -= claim
                 self._changed.notify_all()
+
+    def _solve(self, spec: Spec, missing: IntArray) -> None:
+        while len(missing):
+            length = pace.batch_length(spec, 1.0) if pace.known_seconds(spec) else 1
+            batch, missing = missing[:length], missing[length:]
+            cells = batches.solve_batch(spec, batch)
+            self.landscape(spec).commit(batch, cells)
+            self.count(int(is_solved(cells["status"]).sum()))
+            if (failed := cells["status"] == Status.SOLVER_FAILED).any() and not spec.solver.is_built_in:
+                batches.check_works([spec], cells)
+                cause = cells[MESSAGE][failed][0].partition("\n")[0]
+                warnings.warn(f"Some cells failed, and read as NaN. {cause}", AisacWarning, stacklevel=1)
 
 
 def _find_cache(path: Path, token: str) -> CellCache:

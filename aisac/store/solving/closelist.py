@@ -1,120 +1,141 @@
 """The store as a planner's closelist: it answers from disk, and solves only what is asked for and missing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.errors import MissingCellsError, SolverError
+from aisac.planning.fairness.groups import choose_groups
+from aisac.planning.fairness.objectives import Offer, is_per_user
+from aisac.planning.policies import at_intensity, error_bound
 from aisac.scenario import Scenario
-from aisac.store.disk.keys import Spec
+from aisac.solvers.interface import Solver
+from aisac.store.disk.keys import LoosePoints, Spec
 from aisac.store.disk.landscape import MESSAGE
-from aisac.store.solving.filling import Filler
-from aisac.variables import BEAMS, VARIABLES, Cells, Status, is_solved, padded
+from aisac.store.solving import pace
+from aisac.store.solving.filling import Batch, Filler
+from aisac.store.solving.sheets import Sheet, with_user_throughput
+from aisac.variables import VARIABLES, Cells, Status, is_solved, padded
 
-# Up to this many waypoints, reading a landscape checks its beams too.
-_SMALL_GRID = 2_500
+# Up to this many cells, reading a landscape checks its beams too.
+_SMALL_LANDSCAPE = 2_500
 _CHEAP_SECONDS = 30
 
-
-class _Sheet:
-    """One landscape in memory. A cell that is missing or failed counts as an outage with no throughput."""
-
-    def __init__(self, spec: Spec, stored: Cells) -> None:
-        self.spec = spec
-        self.is_stored = is_solved(stored["status"])
-        self.throughput = np.where(self.is_stored, stored["throughput"], 0.0)
-        self.feasible = stored["status"] == Status.FEASIBLE
-        self.is_unseen = np.ones(spec.grid.size, dtype=bool)
+Wanted = IntArray | BoolArray  # waypoints, as numbers or as a mask
 
 
 class Closelist:
-    """A `CellValues` for one scenario and solver. With ``solves`` false, a missing cell is an error."""
+    """`CellValues` and `Offers` for one scenario and solver. Unless it ``solves``, none may be missing.
 
-    def __init__(self, filler: Filler, scenario: Scenario, solver: str, *, solves: bool) -> None:
+    ``off_grid`` has the points that take the grid's place in some slots.
+    """
+
+    def __init__(
+        self,
+        filler: Filler,
+        scenario: Scenario,
+        solver: Solver,
+        *,
+        solves: bool,
+        off_grid: Mapping[int, LoosePoints] | None = None,
+    ) -> None:
         self.filler, self.scenario, self.solver, self.solves = filler, scenario, solver, solves
-        self._is_static = scenario.is_static
-        self._by_slot: dict[tuple[int, int], _Sheet] = {}
-        self._by_spec: dict[Spec, _Sheet] = {}
+        self.groups = choose_groups(scenario)
+        self._off_grid, self._is_static = off_grid or {}, scenario.is_static
+        needs = {
+            "user_throughput": is_per_user(scenario),
+            "sinr_sensing_db": error_bound(scenario) is not None,
+        }
+        self._names = ["throughput", *(name for name, is_needed in needs.items() if is_needed)]
+        self._by_slot: dict[tuple[int, int, bool], Sheet] = {}
+        self._by_spec: dict[Spec, Sheet] = {}
 
-    def __call__(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> tuple[FloatArray, BoolArray]:
-        sheet = self._sheet(slot, psi)
-        if wanted.dtype == bool:
-            new = np.flatnonzero(wanted & sheet.is_unseen)
-        else:
-            new = np.unique(wanted[sheet.is_unseen[wanted]])
-        if len(new):
-            missing = new[~sheet.is_stored[new]]
-            self.filler.tally.reused += len(new) - len(missing)
-            self._solve(sheet.spec, missing)
-            sheet.is_unseen[new] = False
-        return sheet.throughput, sheet.feasible
+    def __call__(self, slot: int, psi: int, wanted: Wanted) -> tuple[FloatArray, BoolArray]:
+        """Of a crowd, the throughput of the best feasible group."""
+        return self._seen(slot, psi, wanted).values
 
-    def prefetch(self, needs: Iterable[tuple[int, int, BoolArray]], *, completes: bool) -> None:
-        """Solve each landscape's share of these (slot, ψ, waypoints) at once, and so write each chunk once.
+    def offer(self, slot: int, psi: int, wanted: Wanted) -> Offer:
+        return self._seen(slot, psi, wanted).offer
 
-        With ``completes``, whole landscapes are solved if that takes seconds: they make full maps.
+    def sensing(self, slot: int, psi: int, wanted: Wanted) -> FloatArray:
+        """``sinr_sensing_db`` (waypoints, targets). Of a crowd, the least among the feasible groups."""
+        return self._seen(slot, psi, wanted).sensing
+
+    def foresee(self, needs: Iterable[tuple[int, int, Wanted]], *, completes: bool) -> list[Batch]:
+        """The missing cells of these (slot, ψ, waypoints), for `solve`: at once, each chunk is written once.
+
+        With ``completes``, whole landscapes are taken if that costs seconds: they make full maps.
         """
-        wanted: dict[Spec, tuple[int, int, BoolArray]] = {}
-        for slot, psi, mask in needs:
-            spec = self._sheet(slot, psi).spec
-            wanted[spec] = (slot, psi, mask | wanted[spec][2] if spec in wanted else mask)
-        is_cheap = sum(spec.rough_seconds for spec in wanted) < _CHEAP_SECONDS
-        is_whole = completes and is_cheap and self.solves and self.filler.cache.folder.is_writable()
-        for slot, psi, mask in wanted.values():
-            self(slot, psi, mask | is_whole)
+        wanted: dict[Sheet, BoolArray] = {}
+        for slot, psi, waypoints in needs:
+            sheet = self._sheet(slot, psi)
+            wanted.setdefault(sheet, np.zeros(sheet.spec.grid.size, dtype=bool))[waypoints] = True
+        seconds = sum(sheet.spec.size * (pace.stated_seconds(sheet.spec) or np.inf) for sheet in wanted)
+        is_whole = completes and seconds < _CHEAP_SECONDS and self._can_solve
+        return [job for sheet, mask in wanted.items() for job in self._lacking(sheet, mask | is_whole)]
 
-    def cells_along(self, waypoints: IntArray, psi: IntArray, sizes: dict[str, int]) -> Cells:
-        """The cells that a flight visits, slot by slot. If nothing may be solved, the beams stay unread."""
-        slots_by_spec: dict[Spec, list[int]] = {}
-        for slot, waypoint in enumerate(waypoints):
-            self(slot, int(psi[slot]), np.array([waypoint]))
-            slots_by_spec.setdefault(self._sheet(slot, int(psi[slot])).spec, []).append(slot)
-        names = [name for name in VARIABLES if self.solves or name not in BEAMS]
-        flown = {name: VARIABLES[name].blank(len(waypoints), sizes) for name in names}
-        for spec, slots in slots_by_spec.items():
-            cells = self._read(spec, [*names, MESSAGE], waypoints[slots])
+    def solve(self, jobs: list[Batch]) -> None:
+        if jobs and not self.solves:
+            psi = jobs[0][0].scene.psi
+            raise MissingCellsError(f"This flight needs cells that are not stored, at psi = {psi}.")
+        self.filler.solve(jobs, lambda spec, numbers, cells: self._by_spec[spec].note(numbers, cells))
+
+    def read(self, names: Sequence[str], visits: IntArray, sizes: Mapping[str, int]) -> Cells:
+        """The cells of ``visits``, whose rows are (slot, ψ, waypoint, group)."""
+        rows_by_sheet: dict[Sheet, list[int]] = {}
+        for row, (slot, psi, waypoint, _) in enumerate(visits.tolist()):
+            rows_by_sheet.setdefault(self._seen(slot, psi, np.array([waypoint])), []).append(row)
+        flown = {name: VARIABLES[name].blank(len(visits), sizes) for name in names}
+        for sheet, rows in rows_by_sheet.items():
+            cells = self._read(sheet, names, visits[rows, 3] * sheet.spec.grid.size + visits[rows, 2])
             for name in names:
-                flown[name][slots] = padded(name, cells[name], len(slots), sizes)
+                flown[name][rows] = padded(name, cells[name], len(rows), sizes)
         return flown
 
-    def _read(self, spec: Spec, names: list[str], waypoints: IntArray) -> Cells:
-        landscape = self.filler.cache.landscape(spec)
+    @property
+    def _can_solve(self) -> bool:
+        return self.solves and self.filler.cache.folder.is_writable()
+
+    def _seen(self, slot: int, psi: int, wanted: Wanted) -> Sheet:
+        sheet = self._sheet(slot, psi)
+        if sheet.is_unseen[wanted].any():
+            self.solve(self._lacking(sheet, wanted))
+        return sheet
+
+    def _lacking(self, sheet: Sheet, wanted: Wanted) -> list[Batch]:
+        numbers = sheet.see(wanted)
+        missing = numbers[~is_solved(sheet.cells["status"][numbers])]
+        self.filler.tally.reused += len(numbers) - len(missing)
+        return [(sheet.spec, missing)] if len(missing) else []
+
+    def _read(self, sheet: Sheet, names: Sequence[str], numbers: IntArray) -> Cells:
+        landscape = self.filler.cache.landscape(sheet.spec)
         self.filler.flush()
-        cells = landscape.read(names, waypoints)
-        if len(damaged := np.unique(waypoints[cells["status"] == Status.MISSING])):
-            self.filler.tally.reused -= int(self._by_spec[spec].is_stored[damaged].sum())
-            self._solve(spec, damaged)
+        cells = with_user_throughput(landscape, [*names, MESSAGE], numbers)
+        if len(damaged := np.unique(numbers[cells["status"] == Status.MISSING])):
+            self.filler.tally.reused -= int(is_solved(sheet.cells["status"][damaged]).sum())
+            self.solve([(sheet.spec, damaged)])
             self.filler.flush()
-            cells = landscape.read(names, waypoints)
+            cells = with_user_throughput(landscape, [*names, MESSAGE], numbers)
         for row in np.flatnonzero(~is_solved(cells["status"])):
-            cause = cells[MESSAGE][row].partition("\n")[0]
-            raise SolverError(f"The flight needs waypoint {waypoints[row]}, where the solver failed: {cause}")
+            waypoint, cause = numbers[row] % sheet.spec.grid.size, cells[MESSAGE][row].partition("\n")[0]
+            raise SolverError(f"The flight needs waypoint {waypoint}, where the solver failed: {cause}")
         return cells
 
-    def _sheet(self, slot: int, psi: int) -> _Sheet:
-        place = (0 if self._is_static else slot, psi)
+    def _sheet(self, slot: int, psi: int) -> Sheet:
+        place = (0 if self._is_static else slot, psi, slot in self._off_grid)
         if place not in self._by_slot:
-            spec = Spec.of(self.scenario, psi, slot, self.solver)
+            spec = Spec.of(at_intensity(self.scenario, psi), min(psi, 1), slot, self.solver, self.groups)
+            spec = replace(spec, grid=self._off_grid.get(slot, spec.grid))
             if spec not in self._by_spec:
-                checks_all = self.solves and spec.grid.size <= _SMALL_GRID
+                checks_all = self.solves and spec.size <= _SMALL_LANDSCAPE
                 landscape = self.filler.cache.landscape(spec)
-                if checks_all and landscape.folder.is_writable():
+                if checks_all and self._can_solve:
                     landscape.mend_skeleton()
-                names = spec.stored_variables if checks_all else ("throughput",)
-                self._by_spec[spec] = _Sheet(spec, landscape.read(names, np.arange(spec.grid.size)))
+                names = [*self._names, *(spec.stored_variables if checks_all else ())]
+                stored = with_user_throughput(landscape, names, np.arange(spec.size))
+                self._by_spec[spec] = Sheet(spec, {name: stored[name] for name in ("status", *self._names)})
             self._by_slot[place] = self._by_spec[spec]
         return self._by_slot[place]
-
-    def _solve(self, spec: Spec, waypoints: IntArray) -> None:
-        if len(waypoints) and not self.solves:
-            raise MissingCellsError(
-                f"This flight needs cells that are not stored, at psi = {spec.scene.psi}."
-            )
-        if len(waypoints):
-            self.filler.solve([(spec, waypoints)], self._note)
-
-    def _note(self, spec: Spec, waypoints: IntArray, cells: Cells) -> None:
-        sheet = self._by_spec[spec]
-        sheet.throughput[waypoints] = np.nan_to_num(cells["throughput"])
-        sheet.feasible[waypoints] = cells["feasible"]

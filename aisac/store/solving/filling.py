@@ -1,22 +1,21 @@
 """Solving cells now: Dask's workers solve, and this process commits."""
 
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from itertools import islice
 from math import ceil
 from typing import Any, Self
 
-import dask
 import numpy as np
-from dask.system import CPU_COUNT
 
 from aisac.arrays import IntArray
-from aisac.errors import AisacError
+from aisac.errors import AisacWarning
 from aisac.store.disk.keys import Spec
-from aisac.store.solving import batches
+from aisac.store.disk.landscape import MESSAGE
+from aisac.store.solving import batches, pace, schedulers
 from aisac.store.solving.cell_cache import CellCache
 from aisac.variables import Cells, Status, is_solved
 
@@ -28,7 +27,8 @@ Progress = Callable[[int, int], None]
 
 _BATCH_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
-_TASKS_AT_ONCE = 512
+_RESTS = 4  # times as long as the last commit took: cells scattered over large chunks are slow to commit
+_LONG_HOURS = 0.5
 
 
 @dataclass
@@ -45,9 +45,10 @@ class Filler:
 
     def __init__(self, cache: CellCache, progress: Progress | None) -> None:
         self.cache, self.progress, self.tally = cache, progress, Tally()
+        self.failure = ""  # the cause of the latest
         self._needed = 0
         self._pending: Pending = defaultdict(list)
-        self._last_commit = time.monotonic()
+        self._last_commit, self._commit_seconds = time.monotonic(), 0.0
         # On a thread of its own, a commit neither holds up the solving nor is cut short by Ctrl-C.
         self._writer = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
@@ -64,8 +65,8 @@ class Filler:
         jobs: list[Batch] = []
         for spec in specs:
             landscape = self.cache.landscape(spec)
-            missing = np.flatnonzero(~is_solved(landscape.verified_status(np.arange(spec.grid.size))))
-            self.tally.reused += spec.grid.size - len(missing)
+            missing = np.flatnonzero(~is_solved(landscape.verified_status(np.arange(spec.size))))
+            self.tally.reused += spec.size - len(missing)
             if self.cache.folder.is_writable():
                 landscape.mend_skeleton()
             if len(missing):
@@ -77,35 +78,55 @@ class Filler:
         if not jobs:
             return
         self.cache.prepare(spec for spec, _ in jobs)
-        count = sum(len(waypoints) for _, waypoints in jobs)
-        self._needed += count
+        self._needed += sum(len(numbers) for _, numbers in jobs)
         self._report()
 
-        def finished(spec: Spec, waypoints: IntArray, cells: Cells) -> None:
-            self._keep(spec, waypoints, cells)
+        def finished(batch: Any, result: Any) -> None:
+            spec, numbers = batch
+            is_lost = isinstance(result, Exception)
+            cells = batches.failed(spec, len(numbers), result) if is_lost else batches.noted(spec, result)
+            self._keep(spec, numbers, cells)
             if receive:
-                receive(spec, waypoints, cells)
+                receive(spec, numbers, cells)
+            if not is_solved(cells["status"]).any():
+                batches.check_works([other for other, _ in jobs if other.solver == spec.solver], cells)
 
-        client = getattr(dask.base.get_scheduler(), "__self__", None)
-        if hasattr(client, "submit"):
-            _run_on_cluster(client, _split(jobs, count), finished)
-        else:
-            _run_locally(_split(jobs, count), finished)
+        cores, rest = schedulers.core_count(), jobs
+        if unmeasured := {pace.kind_of(spec) for spec, _ in jobs if pace.known_seconds(spec) is None}:
+            for width in (1, cores):  # twice, since the first cell also pays for what the solver loads
+                trials, rest = _take_trials(rest, unmeasured, width)
+                schedulers.run_each(batches.timed_batch, trials, finished)
+        self._announce(rest, cores)
+        schedulers.run_each(batches.timed_batch, _split(rest, cores), finished)
 
     def flush(self) -> None:
         """Wait until every finished cell is on disk."""
         self._commit_all()
         self._await_commit()
 
+    def _announce(self, jobs: list[Batch], cores: int) -> None:
+        hours = sum(len(numbers) * pace.cell_seconds(spec) for spec, numbers in jobs) / cores / 3600
+        if hours >= _LONG_HOURS:
+            count = sum(len(numbers) for _, numbers in jobs)
+            warnings.warn(
+                f"This job solves {count:,} cells, which may take {hours:,.1f} hours on {cores} cores. "
+                "Stopping it keeps what is solved. A coarser grid, or a cluster, shortens it.",
+                AisacWarning,
+                stacklevel=1,
+            )
+
     def _keep(self, spec: Spec, waypoints: IntArray, cells: Cells) -> None:
         chunk = (spec, int(waypoints[0]) // spec.chunk_length)
         self._pending[chunk].append((waypoints, cells))
         failures = int((cells["status"] == Status.SOLVER_FAILED).sum())
         self.tally.failed += failures
+        if failures:
+            self.failure = cells[MESSAGE][cells["status"] == Status.SOLVER_FAILED][0].partition("\n")[0]
         self.tally.solved += len(waypoints) - failures
         self.cache.count(len(waypoints) - failures)
         is_whole = sum(len(batch) for batch, _ in self._pending[chunk]) >= spec.chunk_length
-        if spec.solver.is_slow or time.monotonic() - self._last_commit > _COMMIT_SECONDS:
+        is_due = time.monotonic() - self._last_commit > max(_COMMIT_SECONDS, _RESTS * self._commit_seconds)
+        if is_due or pace.cell_seconds(spec) > _COMMIT_SECONDS:
             self._commit_all()
         elif is_whole and (self._writing is None or self._writing.done()):
             self._start_commit({chunk: self._pending.pop(chunk)})  # which leaves less to wait for at the end
@@ -125,75 +146,32 @@ class Filler:
             writing.result()
 
     def _commit(self, pending: Pending) -> None:
+        began = time.monotonic()
         for (spec, _), finished in pending.items():
             waypoints = np.concatenate([waypoints for waypoints, _ in finished])
             self.cache.landscape(spec).commit(waypoints, batches.joined([cells for _, cells in finished]))
+        self._commit_seconds = time.monotonic() - began
 
     def _report(self) -> None:
         if self.progress:
             self.progress(self.tally.solved + self.tally.failed, self._needed)
 
 
-def _split(jobs: list[Batch], count: int) -> Iterator[Batch]:
+def _take_trials(jobs: list[Batch], kinds: set[Any], width: int) -> tuple[list[Batch], list[Batch]]:
+    """``width`` batches of one cell for each of these kinds of cell, and the jobs that are left."""
+    room, trials, rest = dict.fromkeys(kinds, width), [], []
+    for spec, numbers in jobs:
+        taken = min(room.get(kind := pace.kind_of(spec), 0), len(numbers))
+        room[kind] = room.get(kind, 0) - taken
+        trials += [(spec, numbers[at : at + 1]) for at in range(taken)]
+        rest.append((spec, numbers[taken:]))
+    return trials, rest
+
+
+def _split(jobs: list[Batch], cores: int) -> Iterator[Batch]:
     """Batches short enough to commit often, and enough of them for every core."""
-    for spec, waypoints in jobs:
-        length = min(spec.batch_length(_BATCH_SECONDS), ceil(count / CPU_COUNT))
-        for first in range(0, len(waypoints), length):
-            yield spec, waypoints[first : first + length]
-
-
-@dataclass(frozen=True)
-class _Job:
-    """A batch as a callable, which Dask passes on without looking inside."""
-
-    spec: Spec
-    waypoints: IntArray
-
-    def __call__(self) -> list[Any]:
-        return [self.spec, self.waypoints, batches.solve_batch(self.spec, self.waypoints)]
-
-
-def _run_locally(work: Iterator[Batch], finished: Receiver) -> None:
-    def hand_over(key: Any, result: list[Any], *_: Any) -> None:
-        if result:
-            finished(*result)
-            result.clear()  # Dask holds every result to the end
-
-    get = dask.base.get_scheduler() or dask.threaded.get
-    while wave := list(islice(work, _TASKS_AT_ONCE)):
-        # Dask starts the highest key first.
-        graph = {("solve", -number): (_Job(*batch),) for number, batch in enumerate(wave)}
-        for result in get(graph, list(graph), callbacks=[(None, None, None, hand_over, None)]):
-            hand_over(None, result)  # in case the scheduler ignores callbacks
-
-
-def _run_on_cluster(client: Any, work: Iterator[Batch], finished: Receiver) -> None:
-    from distributed import KilledWorker, as_completed
-
-    running: dict[Any, Batch] = {}
-    queue = as_completed(loop=client.loop)
-
-    def top_up() -> None:
-        for batch in islice(work, room - len(running)):
-            future = client.submit(batches.solve_batch, *batch, pure=False)
-            running[future] = batch
-            queue.add(future)
-
-    room = max(_TASKS_AT_ONCE, 4 * sum(client.nthreads().values()))
-    try:
-        top_up()
-        for future in queue:
-            spec, waypoints = running.pop(future)
-            try:
-                cells = future.result()
-            except KilledWorker as error:
-                cells = batches.failed(spec, len(waypoints), error)
-            except ImportError as error:
-                raise AisacError(
-                    f"The cluster cannot run aisac: install it on every worker ({error})."
-                ) from None
-            finished(spec, waypoints, cells)
-            top_up()
-    finally:
-        if running:
-            client.cancel(list(running))
+    share = max(1, ceil(sum(len(numbers) for _, numbers in jobs) / cores))
+    for spec, numbers in jobs:
+        length = min(pace.batch_length(spec, _BATCH_SECONDS), share)
+        for first in range(0, len(numbers), length):
+            yield spec, numbers[first : first + length]

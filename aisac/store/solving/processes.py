@@ -1,4 +1,4 @@
-"""Processes for the slow solver, which holds the GIL: each of Dask's threads hands its cell to one.
+"""Processes for solvers that hold the GIL: each of Dask's threads hands its batch to one.
 
 Unlike those of `multiprocessing`, they do not run the user's script again, so it needs no main guard.
 """
@@ -14,6 +14,10 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import cloudpickle
+
+from aisac.errors import AisacError
+
 _idle: list["subprocess.Popen[bytes]"] = []
 
 
@@ -23,20 +27,23 @@ def is_wanted() -> bool:
 
 
 def call(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Raises `ChildProcessError` if the process dies, as it does when the function raises."""
+    """An `AisacError` is passed on. Anything else ends the process, which raises `ChildProcessError`."""
+    request = cloudpickle.dumps((function, arguments))
     try:
-        helper = _idle.pop()
+        process = _idle.pop()
     except IndexError:
-        helper = _start()
-    assert helper.stdin and helper.stdout
+        process = _start()
+    assert process.stdin and process.stdout
     try:
-        pickle.dump((function, arguments), helper.stdin)
-        helper.stdin.flush()
-        result = pickle.load(helper.stdout)
+        process.stdin.write(request)
+        process.stdin.flush()
+        result = pickle.load(process.stdout)
     except (OSError, EOFError, pickle.UnpicklingError):
-        _stop(helper)
-        raise ChildProcessError(f"the solver's process ended with status {helper.wait()}") from None
-    _idle.append(helper)
+        _stop(process)
+        raise ChildProcessError(f"the solver's process ended with status {process.wait()}") from None
+    _idle.append(process)
+    if isinstance(result, AisacError):
+        raise result
     return result
 
 
@@ -51,10 +58,10 @@ def _start() -> "subprocess.Popen[bytes]":
     )
 
 
-def _stop(helper: "subprocess.Popen[bytes]") -> None:
-    helper.kill()
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.kill()
     with suppress(OSError):
-        helper.communicate()
+        process.communicate()
 
 
 @atexit.register
@@ -74,5 +81,9 @@ def serve(parent: int) -> None:
     os.dup2(2, 1)  # whatever a library prints must not mix with the answers
     while True:
         function, arguments = pickle.load(sys.stdin.buffer)
-        pickle.dump(function(*arguments), answers)
+        try:
+            result = function(*arguments)
+        except AisacError as error:
+            result = error
+        pickle.dump(result, answers)
         answers.flush()

@@ -1,17 +1,18 @@
-"""The axes of a sweep: from what a user passes, to distinct canonical values and their labels."""
+"""The axes of a sweep: from what a user passes, to distinct canonical values."""
 
 from collections.abc import Mapping, Sequence, Sized
 from itertools import islice
 from math import prod
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from aisac import limits, values
-from aisac.errors import AisacError, SettingError, check_choice
-from aisac.scenario import Scenario, keys, kinds
+from aisac.errors import AisacError, SettingError
+from aisac.results import setting_of
+from aisac.scenario import Scenario, keys
 from aisac.scenario.changes import check_seed
-from aisac.solvers.registry import REVISIONS
+from aisac.solvers.interface import Solver
+from aisac.solvers.registry import as_solver
+from aisac.variables import is_taken
 
 Axes = dict[str, tuple[Any, ...]]
 
@@ -20,29 +21,85 @@ _DEPTHS = {"users": 2, "targets": 2, "start": 1, "end": 1, "origin": 1, "no_fly"
 _NOT_SETTINGS = ("psi", "solver", "planner")
 
 
-def parse_axes(scenario: Scenario, given: Mapping[str, Any]) -> tuple[Scenario, Axes]:
+class Swept(NamedTuple):
+    """The axis ``solver`` holds the labels of ``solvers``. ``as_given`` has the axes that were rounded."""
+
+    scenario: Scenario
+    axes: Axes
+    solvers: dict[str, Solver]
+    as_given: Axes
+
+
+def parse_axes(scenario: Scenario, given: Mapping[str, Any]) -> Swept:
     """A list or a number makes an axis. One word or one layout only changes the scenario."""
+    solvers = _solvers(given["solver"])
     listed: dict[str, list[Any]] = {}
     fixed: dict[str, Any] = {}
     for spelling, value in given.items():
-        key = spelling if spelling in _NOT_SETTINGS else keys.canonical(spelling)
-        dim = "Q" if key == "antennas" else key
+        dim = dimension(spelling, solvers)
         if dim in listed or dim in fixed:
             raise SettingError(dim, "is given twice.")
-        if "." in key or key == "name":
-            raise SettingError(spelling, "cannot be swept: change it in the scenario.")
-        if (members := _members(dim, value)) is None:
+        if (members := list(solvers) if dim == "solver" else members_of(dim, value)) is None:
             fixed[dim] = value
         else:
             listed[dim] = members
     check_count(prod(map(len, listed.values())))
-    if keys.USER_SEED in listed and "users" in listed:
-        raise AisacError("users and user_seed both set the users' positions: sweep one of them.")
+    _check_rivals(listed, fixed)
     scenario = scenario.varied(fixed) if fixed else scenario
-    axes = {dim: tuple(dict.fromkeys(_checked(scenario, dim, v) for v in listed[dim])) for dim in listed}
+    axes, as_given = {}, {}
+    for dim, members in listed.items():
+        distinct: dict[Any, Any] = {}
+        for member in members:
+            distinct.setdefault(_checked(scenario, solvers, dim, member), member)
+        axes[dim] = tuple(distinct)
+        if all(isinstance(value, float) for value in distinct) and axes[dim] != tuple(distinct.values()):
+            as_given[dim] = tuple(map(float, distinct.values()))
     if "columns" in axes and "rows" in axes:
         scenario.varied({"columns": max(axes["columns"]), "rows": max(axes["rows"])})
-    return scenario, axes
+    return Swept(scenario, axes, solvers, as_given)
+
+
+def dimension(spelling: str, solvers: Mapping[str, Solver]) -> str:
+    """The dimension of a setting, or else of a solver's option."""
+    if spelling in _NOT_SETTINGS:
+        return spelling
+    try:
+        key = keys.canonical(spelling)
+    except SettingError:
+        if not any(spelling in solver.options for solver in solvers.values()):
+            raise
+        if is_taken(spelling):
+            cause = (
+                f"names a result, so that option cannot be an axis: list solvers with .using({spelling}=...)."
+            )
+            raise SettingError(spelling, cause) from None
+        return spelling
+    if "." in key or key == "name" or key in keys.DESCRIPTIVE:
+        raise SettingError(spelling, "cannot be swept: change it in the scenario.")
+    return "Q" if key == "antennas" else key
+
+
+def members_of(dim: str, value: Any) -> list[Any] | None:
+    """The values along an axis, or None for a single value that makes no axis."""
+    if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 and not isinstance(value, str):
+        check_count(len(value))
+    value = values.plain(value)
+    if isinstance(value, str | Mapping) or value is None:
+        return None if setting_of(dim) else [value]
+    if not hasattr(value, "__iter__"):
+        return [value]
+    members = [values.plain(member) for member in islice(value, limits.LANDSCAPES_PER_SWEEP + 1)]
+    if dim in _DEPTHS and 1 + max(map(_depth, members), default=0) <= _DEPTHS[dim]:
+        return None
+    if not members:
+        raise SettingError(dim, "has no values to sweep.")
+    if dim in ("policy", "observe") and not any(isinstance(member, str | list | tuple) for member in members):
+        return None
+    return members
+
+
+def is_one_solver(given: object) -> bool:
+    return isinstance(given, str) or callable(given) or not hasattr(given, "__iter__")
 
 
 def check_count(count: int) -> None:
@@ -55,46 +112,62 @@ def check_count(count: int) -> None:
 
 def variant(scenario: Scenario, choice: Mapping[str, Any]) -> Scenario:
     """The scenario at one value of each axis. The values have been checked already."""
-    settings = {"antennas" if dim == "Q" else dim: v for dim, v in choice.items() if dim not in _NOT_SETTINGS}
+    settings = {key: value for dim, value in choice.items() if (key := setting_of(dim))}
     seed = settings.pop(keys.USER_SEED, None)
-    scenario = scenario.model_copy(update=settings)
+    scenario = scenario.with_valid(settings)
     return scenario if seed is None else scenario.with_drawn_users(seed)
 
 
-def labels(dim: str, members: Sequence[Any]) -> np.ndarray:
-    """Coordinates for an axis. Layouts, and other values that are no number or word, are counted."""
-    if dim == "policy":
-        members = [kinds.policy_label(member) for member in members]
-    if all(isinstance(member, str) for member in members):
-        return np.array(members, dtype=object)
-    if all(isinstance(member, int | float) for member in members):
-        return np.array(members)
-    return np.arange(len(members))
+def with_options(solver: Solver, choice: Mapping[str, Any]) -> Solver:
+    """The solver at one value of each axis. One that lacks a swept option is the same all along it."""
+    return solver.using(**{dim: v for dim, v in choice.items() if _is_option(dim) and dim in solver.options})
 
 
-def _members(dim: str, value: Any) -> list[Any] | None:
-    """The values along an axis, or None for a single value that makes no axis."""
-    if isinstance(value, Sized) and getattr(value, "ndim", None) != 0 and not isinstance(value, str):
-        check_count(len(value))
-    value = values.plain(value)
-    if isinstance(value, str | Mapping) or value is None:
-        return [value] if dim in _NOT_SETTINGS else None
-    if not hasattr(value, "__iter__"):
-        return [value]
-    members = [values.plain(member) for member in islice(value, limits.LANDSCAPES_PER_SWEEP + 1)]
-    if dim in _DEPTHS and 1 + max(map(values.nesting, members), default=0) <= _DEPTHS[dim]:
-        return None
-    if not members:
-        raise SettingError(dim, "has no values to sweep.")
-    if dim in ("policy", "observe") and not any(isinstance(member, str | list | tuple) for member in members):
-        return None
-    return members
+def in_order(before: Sequence[Any], added: Sequence[Any]) -> list[Any]:
+    """An axis with more values. One of numbers that ran up or down still does."""
+    merged = [*before, *added]
+    if not all(isinstance(value, int | float) for value in merged):
+        return merged
+    for is_falling in (False, True):
+        if list(before) == sorted(before, reverse=is_falling):
+            return sorted(merged, reverse=is_falling)
+    return merged
 
 
-def _checked(scenario: Scenario, dim: str, value: Any) -> Any:
-    if dim == "solver":
-        return check_choice("solver", value, REVISIONS)
-    if dim == "planner":
+def _depth(value: Any) -> int:
+    """How many lists deep the numbers lie. ``{lat, lon}`` is a pair of them."""
+    if isinstance(value, Mapping):
+        return 1
+    if isinstance(value := values.plain(value), list | tuple | range):
+        return 1 + max(map(_depth, value[:1]), default=0)
+    return 0
+
+
+def _is_option(dim: str) -> bool:
+    return dim not in _NOT_SETTINGS and not setting_of(dim)
+
+
+def _solvers(given: Any) -> dict[str, Solver]:
+    found: dict[str, Solver] = {}
+    for solver in map(as_solver, [given] if is_one_solver(given) else members_of("solver", given) or [given]):
+        if found.setdefault(solver.label, solver) != solver:
+            raise AisacError(
+                f"Two different solvers are called {solver.label}: rename one with @aisac.solver(name=)."
+            )
+    return found
+
+
+def _check_rivals(listed: Mapping[str, Any], fixed: Mapping[str, Any]) -> None:
+    if keys.USER_SEED in listed and "users" in listed:
+        raise AisacError("users and user_seed both set the users' positions: sweep one of them.")
+    if "sensing_floor_db" in listed and ("detection_floor" in listed or fixed.get("detection_floor")):
+        raise AisacError(
+            "sensing_floor_db and detection_floor both set the sensing floor: sweep one of them."
+        )
+
+
+def _checked(scenario: Scenario, solvers: Mapping[str, Solver], dim: str, value: Any) -> Any:
+    if dim in ("solver", "planner"):
         return str(value)
     if dim == keys.USER_SEED:
         return check_seed(value)
@@ -102,4 +175,11 @@ def _checked(scenario: Scenario, dim: str, value: Any) -> Any:
         return values.checked("psi", value, values.flag)
     if value is None:
         raise SettingError(dim, "has None among its values.")
-    return getattr(scenario.varied({dim: value}), dim)
+    if not _is_option(dim):
+        return getattr(scenario.varied({dim: value}), dim)
+    option = next(s for s in solvers.values() if dim in s.options).using(**{dim: value}).options[dim]
+    if not isinstance(option, int | float | str):
+        raise SettingError(
+            dim, f"can be an axis only of numbers or words: list solvers with .using({dim}=...)."
+        )
+    return option

@@ -13,21 +13,25 @@ from numpy.typing import NDArray
 
 from aisac.arrays import IntArray
 from aisac.errors import AisacWarning, StorageError
-from aisac.store.disk.keys import Spec
+from aisac.store.disk.keys import Spec, digest
 from aisac.store.disk.landscape import Landscape
 from aisac.store.disk.zarr_files import DamageError
+from aisac.store.solving import pace
 from aisac.store.solving.cell_cache import CellCache
 from aisac.store.sweeps.recipe import Recipe
 from aisac.variables import VARIABLES, Status, padded
 
 
 class BlockTasks:
-    """Picks run over (waypoint, slot, psi, Q, ...) and then over a variable's own dimensions."""
+    """Picks run over (waypoint, slot, psi, Q, ...), a crowd's group, and then a variable's own dimensions."""
 
     def __init__(self, cache: CellCache, recipe: Recipe, *, solves: bool) -> None:
         self.cache, self.recipe, self.solves = cache, recipe, solves
         self.token = uuid.uuid4().hex
-        self.cell_axes = 1 + len(recipe.dims)
+        about = recipe.attributes()
+        self.origin = f"{digest(about['scenario'])}-{digest(about | {'name': None})}"
+        self.groups = (recipe.group_count,) if recipe.grouping else ()
+        self.cell_axes = 1 + len(recipe.dims) + len(self.groups)
         self._specs: dict[int, Spec] = {}
         # While others write, all variables of one opened sweep must agree on which cells are missing.
         self._pins: dict[Any, Any] = {}
@@ -55,21 +59,28 @@ class BlockTasks:
 
     def _distinct_cells(self, picks: tuple[IntArray, ...]) -> tuple[IntArray, IntArray]:
         """The numbers of the distinct cells that the picks name, and each element's place among them."""
-        numbers = np.ravel_multi_index(picks[1 : self.cell_axes], self.recipe.shape) * self.recipe.waypoints
+        numbers = (
+            np.ravel_multi_index(picks[1 : self.cell_axes], (*self.recipe.shape, *self.groups))
+            * self.recipe.waypoints
+        )
         numbers = np.asarray(numbers + picks[0])
         cells, places = np.unique(numbers, return_inverse=True)
         return cells, places.reshape(numbers.shape)
 
     def _by_landscape(self, cells: IntArray) -> Iterator[tuple[Spec, IntArray, IntArray]]:
-        """Each landscape, with its cells' places among ``cells`` and their waypoints."""
+        """Each landscape, with its cells' places among ``cells`` and their numbers in it."""
         landscapes, waypoints = np.divmod(cells, self.recipe.waypoints)
+        landscapes, groups = np.divmod(landscapes, prod(self.groups))
         for number in np.unique(landscapes).tolist():
             if number not in self._specs:
                 index = np.unravel_index(number, self.recipe.shape)
                 self._specs[number] = self.recipe.spec(tuple(map(int, index)))
             spec = self._specs[number]
-            rows = np.flatnonzero((landscapes == number) & (waypoints < spec.grid.size))
-            yield spec, rows, waypoints[rows]
+            numbers = groups * spec.grid.size + waypoints
+            rows = np.flatnonzero(
+                (landscapes == number) & (waypoints < spec.grid.size) & (numbers < spec.size)
+            )
+            yield spec, rows, numbers[rows]
 
     def _read_solved(self, spec: Spec, name: str, waypoints: IntArray) -> NDArray[Any]:
         for _ in range(5):  # another writer may withdraw the chunk again as it mends it
@@ -90,7 +101,8 @@ class BlockTasks:
         """One landscape a block. Slots that share it share the block, unless that gets large."""
         recipe, inner, length = self.recipe, VARIABLES[name].shape(self.recipe.sizes), self._block_length
         slots = 1 if recipe.distinct_shape[0] > 1 else max(1, 2**21 // (length * max(prod(inner), 1)))
-        return (length, slots, *(1 for _ in recipe.axes), *(max(size, 1) for size in inner))
+        groups = (max(1, length // recipe.waypoints) for _ in self.groups)
+        return (length, slots, *(1 for _ in recipe.axes), *groups, *(max(size, 1) for size in inner))
 
     @cached_property
     def _block_length(self) -> int:
@@ -104,7 +116,10 @@ class BlockTasks:
         if not self.solves:
             return min(spec.chunk_length for spec in specs)
         # Each task ends in a commit, so long ones are better, as long as every core gets one.
-        return min(spec.batch_length(np.clip(spec.rough_seconds / CPU_COUNT, 0.1, 1.0)) for spec in specs)
+        return min(
+            pace.batch_length(spec, np.clip(spec.size * pace.cell_seconds(spec) / CPU_COUNT, 0.1, 1.0))
+            for spec in specs
+        )
 
 
 def _with_witness(name: str) -> tuple[str, ...]:

@@ -12,7 +12,8 @@ from dask.layers import ArraySliceDep
 from dask.task_spec import DataNode, TaskRef
 from numpy.typing import NDArray
 
-from aisac.results import labelled
+from aisac.georeference import georeferenced
+from aisac.results import ORIGIN, labelled
 from aisac.store.sweeps.block_tasks import BlockTasks
 from aisac.store.sweeps.selection import Selection
 from aisac.variables import VARIABLES
@@ -21,11 +22,19 @@ from aisac.variables import VARIABLES
 def lazy_dataset(tasks: BlockTasks) -> xr.Dataset:
     recipe, variables = tasks.recipe, {}
     for name, variable in VARIABLES.items():
-        inner = variable.shape(recipe.sizes)
+        if name == "user_throughput" and not recipe.grouping:
+            continue
+        inner = (*tasks.groups, *variable.shape(recipe.sizes))
+        dims = (
+            ("group", *(dim.replace("user", "stream") for dim in variable.dims))
+            if tasks.groups
+            else variable.dims
+        )
         picks = np.indices((recipe.waypoints, *recipe.distinct_shape, *inner), sparse=True)
         whole = Selection(picks, (recipe.waypoints, *recipe.shape, *inner), tasks.block_shape(name))
-        variables[name] = (("waypoint", *recipe.dims, *variable.dims), SweepArray(tasks, name, whole))
-    return xr.Dataset(labelled(variables), recipe.coordinates(), recipe.attributes())
+        variables[name] = (("waypoint", *recipe.dims, *dims), SweepArray(tasks, name, whole))
+    cells = xr.Dataset(labelled(variables), recipe.coordinates(), recipe.attributes())
+    return georeferenced(cells, recipe.axes.get("origin", [recipe.scenario.origin]))
 
 
 class _CountsAsDaskArray(type):
@@ -137,7 +146,7 @@ def _graph(
     name: str, task: Any, source: Any, axes: tuple[int, ...], chunks: tuple[Any, ...], after: _Solving | None
 ) -> HighLevelGraph:
     """``task(source, slices)`` for each block, without a word spent on any block until it is computed."""
-    source_name = f"source-{name}"
+    source_name = f"{ORIGIN}-{source[0].origin}-{name}"
     arguments: list[Any] = [TaskRef(source_name), None, ArraySliceDep(chunks), axes]
     layers: dict[str, Any] = {source_name: {source_name: DataNode(source_name, source)}}
     needs: dict[str, set[str]] = {source_name: set(), name: {source_name}}

@@ -2,51 +2,92 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import product
+from itertools import islice, product
 from math import prod
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from aisac import limits
+from aisac import limits, values
 from aisac.errors import AisacError
-from aisac.results import counting, labelled, provenance, scenario_of, waypoint_coordinates
+from aisac.planning.fairness.groups import Groups, as_groups
+from aisac.results import (
+    SEVERAL_SWEEPS,
+    counting,
+    labelled,
+    lazy_origins,
+    name_coordinates,
+    provenance,
+    scenario_of,
+    setting_of,
+    solvers_of,
+    waypoint_coordinates,
+)
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
-from aisac.solvers.registry import REVISIONS
+from aisac.solvers import registry
+from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import Spec
-from aisac.store.sweeps.axes import Axes, check_count, labels, parse_axes, variant
+from aisac.store.sweeps.axes import (
+    Axes,
+    check_count,
+    dimension,
+    in_order,
+    is_one_solver,
+    members_of,
+    parse_axes,
+    variant,
+    with_options,
+)
+from aisac.store.sweeps.grouping import Grouping
+from aisac.store.sweeps.labels import axis_coordinates, places_of
 
 _GRID_SETTINGS = ("width_m", "height_m", "columns", "rows")
+_BY_SLOT = ("users", "targets", "dl_share", "echo_overlap")
+_MOST_CHECKED = 64
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """``solver`` is None if the solver is among the axes. Old ``revisions`` keep old results open."""
+    """``solver`` is the label of the only one of ``solvers``, or None if they are among the axes.
+
+    They are kept as they were, of whichever revision, so that old results stay open.
+    """
 
     name: str
     scenario: Scenario
     axes: Axes
     solver: str | None
-    revisions: dict[str, int]
+    solvers: dict[str, Solver]
+    as_given: Axes = field(default_factory=dict)
+    grouping: Grouping | None = None
 
     @classmethod
-    def build(cls, scenario: Scenario, name: object, solver: Any, given: Mapping[str, Any]) -> Self:
+    def build(
+        cls, scenario: Scenario, name: object, solver: Any, given: Mapping[str, Any], groups: Groups = ()
+    ) -> Self:
         check_scenario(scenario)
         if "planner" in given:
             raise AisacError("No cell depends on the planner: Store.sweep_flights sweeps over planners.")
-        scenario, axes = parse_axes(scenario, {**given, "solver": solver})
+        scenario, axes, solvers, as_given = parse_axes(scenario, {**given, "solver": solver})
         name = scenario.name if name is None else name
         if not isinstance(name, str) or not 0 < len(name) <= 250:
             raise AisacError(f"A sweep's name must be text of 1 to 250 characters, not {name!r:.60}.")
-        revisions = {name: REVISIONS[name] for name in axes["solver"]}
-        single = axes.pop("solver")[0] if isinstance(solver, str) else None
-        recipe = cls(name, scenario, {"psi": (0, 1), "Q": (scenario.antennas,)} | axes, single, revisions)
+        single = axes.pop("solver")[0] if is_one_solver(solver) else None
+        axes = {"psi": (0, 1), "Q": (scenario.antennas,)} | axes
+        recipe = cls(name, scenario, axes, single, solvers, as_given)
         check_count(prod(recipe.distinct_shape))
-        if (cells := prod(recipe.distinct_shape) * recipe.waypoints) > limits.CELLS_PER_SWEEP:
+        recipe.check_combinations()
+        if scenario.streams or "streams" in axes:
+            recipe = replace(
+                recipe, grouping=Grouping((), (groups,)) if groups else Grouping.chosen(scenario, axes)
+            )
+        if (
+            cells := prod(recipe.distinct_shape) * recipe.waypoints * max(recipe.group_count, 1)
+        ) > limits.CELLS_PER_SWEEP:
             raise AisacError(
                 f"The sweep has {cells:,} cells, beyond the limit of {limits.CELLS_PER_SWEEP:,}."
             )
@@ -54,42 +95,65 @@ class Recipe:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        axes = {dim: _frozen(members) for dim, members in saved["axes"]}
+        axes, as_given = ({dim: _frozen(v) for dim, v in saved.get(key, ())} for key in ("axes", "as_given"))
         scenario = Scenario.from_settings(saved["scenario"])
-        return cls(saved["name"], scenario, axes, saved["solver"], saved["revisions"])
+        solvers = registry.from_record(saved["revisions"], saved.get("solvers", {}))
+        return cls(
+            saved["name"],
+            scenario,
+            axes,
+            saved["solver"],
+            solvers,
+            as_given,
+            Grouping.from_json(saved.get("grouping")),
+        )
 
     @classmethod
     def of(cls, cells: xr.Dataset) -> Self:
         """The recipe behind a sweep or a selection from one."""
         if not {"name", "axes", "scenario", "solver"} <= cells.attrs.keys():
             raise AisacError("This Dataset is not a sweep, or has lost its attributes.")
-        axes, scenario, revisions = (
-            json.loads(cells.attrs[key]) for key in ("axes", "scenario", "solver_revisions")
-        )
+        axes = {dim: _frozen(members) for dim, members in json.loads(cells.attrs["axes"]).items()}
+        scenario = Scenario.from_settings(json.loads(cells.attrs["scenario"]))
         solver = None if "solver" in axes else cells.attrs["solver"]
-        about = {"name": cells.attrs["name"], "solver": solver, "revisions": revisions}
-        return cls.from_json(about | {"scenario": scenario, "axes": axes.items()})
+        grouping = Grouping.from_json(json.loads(cells.attrs.get("grouping", "null")))
+        return cls(cells.attrs["name"], scenario, axes, solver, solvers_of(cells), {}, grouping)
 
     @classmethod
     def under(cls, flight: xr.Dataset) -> Self:
         if "planner" not in flight.attrs:
             raise AisacError("This Dataset is not a flight, or has lost its attributes.")
-        recipe = cls.build(scenario_of(flight), None, flight.attrs["solver"], {})
-        return replace(recipe, revisions=json.loads(flight.attrs["solver_revisions"]))
+        groups = as_groups(flight.members.values) if "members" in flight.coords else ()
+        return cls.build(scenario_of(flight), None, solvers_of(flight)[flight.attrs["solver"]], {}, groups)
 
     def extended(self, given: Mapping[str, Any]) -> Self:
         """With more values on its axes. A new axis starts from the value that the sweep had."""
-        added = parse_axes(
-            self.scenario, {dim: [v] if isinstance(v, str) else v for dim, v in given.items()}
-        )[1]
-        axes: dict[str, Any] = {"solver": self.solver, **self.axes}
-        for dim, members in added.items():
-            single = axes.get(dim, getattr(self.scenario, dim, None))
-            axes[dim] = [*self.axes.get(dim, () if single is None else (single,)), *members]
-        return self.build(self.scenario, self.name, axes.pop("solver"), axes)
+        solvers = [registry.renewed(solver) for solver in self.solvers.values()]
+        if "solver" in given:
+            solvers += [given["solver"]] if is_one_solver(given["solver"]) else list(given["solver"])
+        swept = parse_axes(self.scenario, {"solver": solvers}).solvers
+        axes = {dim: list(self.as_given.get(dim, members)) for dim, members in self.axes.items()}
+        for spelling, value in given.items():
+            if (dim := dimension(spelling, swept)) != "solver":
+                before = axes.get(dim) or self._first_values(dim, swept)
+                axes[dim] = in_order(before, members_of(dim, value) or [value])
+        axes.pop("solver", None)
+        solver = solvers[0] if self.solver and "solver" not in given else solvers
+        return self.build(self.scenario, self.name, solver, axes)
+
+    def check_combinations(self) -> None:
+        """Refuse now values that are right alone and wrong together, such as a ceiling below a floor."""
+        swept = [dim for dim, members in self.axes.items() if len(members) > 1 and dim != "psi"]
+        ends = [dict.fromkeys(_ends(self.axes[dim])) for dim in swept]
+        only = {dim: members[0] for dim, members in self.axes.items()}
+        for choice in islice(product(*ends), _MOST_CHECKED):
+            variant(self.scenario, only | dict(zip(swept, choice, strict=True)))
 
     def to_json(self) -> dict[str, Any]:
-        about = {"name": self.name, "solver": self.solver, "revisions": self.revisions}
+        revisions, identities = registry.record(self.solvers)
+        about: dict[str, Any] = {"name": self.name, "solver": self.solver, "revisions": revisions}
+        optional = {"solvers": identities, "as_given": list(self.as_given.items()), "grouping": self.grouping}
+        about |= {key: value for key, value in optional.items() if value}
         return about | {"scenario": self.scenario.recorded(), "axes": list(self.axes.items())}
 
     @property
@@ -103,33 +167,45 @@ class Recipe:
     @cached_property
     def distinct_shape(self) -> tuple[int, ...]:
         """`shape`, with a single slot if nothing moves."""
-        scenes = [variant(self.scenario, {key: v}) for key in ("users", "targets") for v in self._values(key)]
+        scenes = [variant(self.scenario, {key: v}) for key in _BY_SLOT for v in self._values(key)]
         return (1 if all(scene.is_static for scene in scenes) else self.shape[0], *self.shape[1:])
 
     @cached_property
     def waypoints(self) -> int:
         return int(max(self._values("columns")) * max(self._values("rows")))
 
+    @property
+    def group_count(self) -> int:
+        """The length of a crowd's ``group`` dimension, which follows `dims`. 0 if there is none."""
+        return self.grouping.count_of_groups if self.grouping else 0
+
     @cached_property
     def sizes(self) -> dict[str, int]:
-        """Of the dimensions within a cell, at their largest."""
+        """Of the dimensions within a cell, at their largest. In a crowd's, the users are one group's."""
         users, targets = (max(map(len, self._values(key))) for key in ("users", "targets"))
+        users = self.grouping.streams if self.grouping else users
         return {"user": users, "target": targets, "antenna": max(self.axes["Q"])}
+
+    def choice(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """The value of each axis at a place along `dims`."""
+        return {dim: members[at] for (dim, members), at in zip(self.axes.items(), index[1:], strict=True)}
 
     def spec(self, index: tuple[int, ...]) -> Spec:
         """The landscape at a place along `dims`."""
-        choice = {dim: members[at] for (dim, members), at in zip(self.axes.items(), index[1:], strict=True)}
-        solver = self.solver or choice["solver"]
-        return Spec.of(
-            variant(self.scenario, choice), choice["psi"], index[0], solver, self.revisions[solver]
-        )
+        choice = self.choice(index)
+        solver = with_options(self.solvers[self.solver or choice["solver"]], choice)
+        groups = self.grouping.at(self.axes, choice) if self.grouping else ()
+        return Spec.of(variant(self.scenario, choice), choice["psi"], index[0], solver, groups)
 
     def specs(self, selection: Mapping[str, Any] | None = None) -> Iterator[Spec]:
         """Each distinct landscape once. ``selection`` narrows dimensions to a label or a list of them."""
         places = dict(zip(self.dims, map(np.arange, self.shape), strict=True))
         for dim, wanted in (selection or {}).items():
-            known = places[dim] if dim == "slot" else labels(dim, self.axes[dim])
-            places[dim] = np.flatnonzero(np.isin(known, wanted))
+            found = places_of(dim, range(self.shape[0]) if dim == "slot" else self.axes[dim], wanted)
+            if (found < 0).any():
+                stray = values.shown(np.atleast_1d(wanted)[found < 0][0])
+                raise AisacError(f"{dim} = {stray} is not in the sweep {self.name}. {SEVERAL_SWEEPS}")
+            places[dim] = np.unique(found)
         places["slot"] = places["slot"][: self.distinct_shape[0]]
         seen = set()
         for index in product(*(along.tolist() for along in places.values())):
@@ -147,20 +223,63 @@ class Recipe:
         for index in np.ndindex(grids.shape):
             choice = {dim: self.axes[dim][at] for dim, at in zip(grid_dims, index, strict=True)}
             grids[index] = variant(self.scenario, choice).grid
-        swept = labelled({dim: (dim, labels(dim, members)) for dim, members in self.axes.items()})
+        swept = axis_coordinates(self.axes, self.as_given)
         return (
             waypoint_coordinates(grids, grid_dims)
             | counting({"slot": self.shape[0]})
             | swept
             | counting(self.sizes)
+            | (self._crowd_coordinates(self.grouping) if self.grouping else {})
+            | name_coordinates(self.scenario, self.axes)
         )
 
     def attributes(self) -> dict[str, Any]:
-        about = {"name": self.name, "solver": ",".join(self.revisions), "axes": json.dumps(self.axes)}
-        return about | provenance(self.scenario, self.revisions)
+        about = {"name": self.name, "solver": ",".join(self.solvers), "axes": json.dumps(self.axes)}
+        about |= {"grouping": json.dumps(self.grouping)} if self.grouping else {}
+        return about | provenance(self.scenario, self.solvers)
+
+    def _crowd_coordinates(self, grouping: Grouping) -> dict[str, xr.Variable]:
+        sizes = {
+            "user": max(map(len, self._values("users"))),
+            "group": self.group_count,
+            "stream": grouping.streams,
+        }
+        return counting(sizes) | labelled(
+            {"members": ((*grouping.dims, "group", "stream"), grouping.members(self.axes))}
+        )
+
+    def _first_values(self, dim: str, solvers: Mapping[str, Solver]) -> list[Any]:
+        """What a new axis holds before it is extended."""
+        had = (
+            [getattr(self.scenario, dim, None)]
+            if setting_of(dim)
+            else [s.options.get(dim) for s in solvers.values()]
+        )
+        return [value for value in had if isinstance(value, int | float | str | tuple)]
 
     def _values(self, setting: str) -> tuple[Any, ...]:
         return self.axes.get(setting, (getattr(self.scenario, setting),))
+
+
+def specs_of(cells: xr.Dataset) -> Iterator[Spec]:
+    """The landscapes that a sweep, or a selection from one, touches."""
+    recipe = Recipe.of(cells)
+    strays = [name for name in cells.coords if setting_of(str(name)) and name not in recipe.axes]
+    along_cells = cells.status.dims if "status" in cells else ()
+    strays += [
+        dim
+        for dim in along_cells
+        if dim not in ("waypoint", "x", "y", "group", *recipe.dims)
+        and "waypoint" in along_cells
+        and cells.sizes[dim] > 1
+    ]
+    if strays or len(lazy_origins(cells)) > 1:
+        raise AisacError(f"This Dataset is not one sweep. {SEVERAL_SWEEPS}")
+    return recipe.specs({dim: cells[dim].values for dim in recipe.dims if dim in cells.coords})
+
+
+def _ends(members: tuple[Any, ...]) -> tuple[Any, ...]:
+    return (min(members), max(members)) if all(isinstance(m, int | float) for m in members) else members[:2]
 
 
 def _frozen(value: Any) -> Any:

@@ -33,9 +33,7 @@ class SavedSweeps:
             saved = self._saved(recipe.name)
             before = Recipe.from_json(saved) if saved else None
             if before and saved and before != recipe:
-                same_site = (
-                    before.scenario.model_copy(update={"policy": recipe.scenario.policy}) == recipe.scenario
-                )
+                same_site = _site(before) == _site(recipe)
                 if keep_wider and same_site and before.covers(recipe):
                     recipe = before
                 elif not recipe.covers(before):
@@ -60,3 +58,7 @@ class SavedSweeps:
                 self.catalogue.write_sweep(renamed.to_json(), saved_ns)
             if saved is None or Recipe.from_json(saved) == renamed:
                 return
+
+
+def _site(recipe: Recipe) -> dict[str, Any]:
+    return recipe.scenario.identity() | {"policy": None}

@@ -1,0 +1,97 @@
+"""``aisac replay``."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import aisac
+from aisac.cli.app import DEFAULT_STORE, AsJson, Settings, StoreArgument, app, existing_store
+from aisac.cli.printing import print_fields, print_json
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LINKS = {"dl": "downlink", "ul": "uplink", "sensing": "sensing"}
+_WORST_LISTED = 5
+
+
+@app.command()
+def replay(
+    store: StoreArgument = DEFAULT_STORE,
+    name: Annotated[str | None, Option(help="The flight, or its scenario. By default the latest.")] = None,
+    settings: Settings = None,
+    typical: Annotated[bool, Option("--typical", help="Take the typical errors and ceiling.")] = False,
+    draws: Annotated[int, Option(help="Draws of the errors in each slot.")] = 1000,
+    seed: int = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Put a flight's beams through fresh draws of the errors."""
+    from aisac.cli import parsing
+    from aisac.physics.scene import TYPICAL
+    from aisac.replaying.summary import headline
+
+    flight = existing_store(store).flight(name)
+    replayed = aisac.replay(flight, draws, seed, typical=typical, **parsing.settings(settings or []))
+    world = aisac.scenario_of(replayed)
+    summary = {
+        "flight": flight.attrs["name"],
+        "errors": {
+            key: value
+            for key in TYPICAL
+            if (value := getattr(world, key)) is not None and (value or key.endswith("db"))
+        },
+        "planned_throughput": flight.attrs["average_throughput"],
+        **headline(replayed),
+        "throughput_by_slot": replayed.throughput.mean("draw").values.tolist(),
+        "outage_by_slot": replayed.outage_probability.values.tolist(),
+        "outage_by_link": _by_link(replayed),
+    }
+    (print_json if as_json else _print_replay)(summary)
+
+
+def _by_link(replayed: "xr.Dataset") -> list[dict[str, Any]]:
+    """Each link's outage probability, as its mean over the slots or turns that have it."""
+    import numpy as np
+
+    found = []
+    for kind, word in _LINKS.items():
+        dim, outages = "target" if kind == "sensing" else "user", replayed[f"outage_{kind}"].values
+        owners = (
+            replayed.members.values
+            if "stream" in replayed[f"outage_{kind}"].dims
+            else np.indices(outages.shape)[1]
+        )
+        for number in np.unique(owners[~np.isnan(outages)]).tolist():
+            name = (
+                replayed[f"{dim}_name"].values[number]
+                if f"{dim}_name" in replayed.coords
+                else f"{dim[0].upper()}{number}"
+            )
+            share = float(np.nanmean(outages[owners == number]))
+            found.append({"link": word, dim: number, "name": str(name), "outage_probability": share})
+    return found
+
+
+def _print_replay(summary: Mapping[str, Any]) -> None:
+    errors = ", ".join(f"{key} = {value:g}" for key, value in summary["errors"].items())
+    low, middle, high = summary["percentiles"].values()
+    slots = sorted(enumerate(summary["outage_by_slot"]), key=lambda slot: -slot[1])[:_WORST_LISTED]
+    links = sorted(summary["outage_by_link"], key=lambda link: -link["outage_probability"])[:_WORST_LISTED]
+    worst_links = (
+        f"{link['link']} {link['name']} {share:.1%}"
+        for link in links
+        if (share := link["outage_probability"])
+    )
+    print_fields(
+        f"{summary['flight']}: {summary['draws']:,} draws",
+        {
+            "errors": errors or "none, so every draw is the plan: add --typical, or --set user_error_m=3",
+            "planned": f"{summary['planned_throughput']:.2f} bit/s/Hz",
+            "delivered": f"{summary['average_throughput']:.2f} bit/s/Hz",
+            "5%, 50%, 95%": f"{low:.2f}, {middle:.2f}, {high:.2f} bit/s/Hz",
+            "outage probability": f"{summary['outage_probability']:.1%} of slots break a floor",
+            "worst slots": ", ".join(f"{slot} ({share:.1%})" for slot, share in slots if share) or "none",
+            "worst links": ", ".join(worst_links) or "none",
+        },
+    )

@@ -1,0 +1,80 @@
+"""``--solver``: a built-in's name, FILE.py:NAME or MODULE:NAME. Only what the user types is ever loaded."""
+
+import sys
+import traceback
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+from importlib.util import module_from_spec, spec_from_file_location
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from aisac.errors import AisacError, nearest
+from aisac.solvers.interface import Solver
+from aisac.solvers.registry import as_solver
+
+
+def load_solver(text: object) -> Solver:
+    source, colon, name = str(text).rpartition(":")
+    if str(text).endswith(".py"):
+        raise AisacError(f"--solver {text}: name the function too, as in {text}:mine.")
+    if not colon:
+        return as_solver(text)
+    try:
+        module = _load_file(Path(source).expanduser()) if source.endswith(".py") else _load_module(source)
+    except AisacError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise AisacError(f"--solver {text}: loading it raised {_described(error)}") from None
+    if not callable(function := getattr(module, name, None)):
+        known = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
+        hint = f": did you mean {nearest(name, known)}?" if known else "."
+        raise AisacError(f"--solver {text}: {source} has no function {name}{hint}")
+    return as_solver(function)
+
+
+def take_options(changes: dict[str, Any], solvers: Iterable[Solver]) -> list[Solver]:
+    """Move from ``changes`` into the solvers whatever is an option of theirs, and no setting."""
+    from aisac.results import setting_of
+
+    solvers = list(solvers)
+    names = [key for key in changes if not setting_of(key) and any(key in s.options for s in solvers)]
+    options = {key: changes.pop(key) for key in names}
+    return [s.using(**{key: value for key, value in options.items() if key in s.options}) for s in solvers]
+
+
+def _load_file(path: Path) -> ModuleType:
+    if not path.is_file():
+        raise AisacError(f"--solver: there is no file {path}.")
+    return _executed(path.resolve(), path.read_bytes())
+
+
+@cache
+def _executed(path: Path, source: bytes) -> ModuleType:
+    """From the source itself: Python's cache of bytecode misses an edit made within the same second."""
+    spec = spec_from_file_location(f"aisac_solver_file_{_executed.cache_info().misses}", path)
+    assert spec
+    module = sys.modules[spec.name] = module_from_spec(spec)
+    _search_first(path.parent)
+    exec(compile(source, path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def _load_module(name: str) -> ModuleType:
+    _search_first(Path.cwd())
+    return import_module(name)
+
+
+def _search_first(folder: Path) -> None:
+    """So that the user's code finds the modules beside it, as when Python runs it."""
+    sys.dont_write_bytecode = True
+    if str(folder) not in sys.path:
+        sys.path.insert(0, str(folder))
+
+
+def _described(error: BaseException) -> str:
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if "importlib" not in f.filename]
+    own = [frame for frame in frames if frame.filename != __file__]
+    where = f" ({own[0].filename}, line {own[0].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}."

@@ -1,0 +1,1 @@
+"""Crowds and fairness: which users are served together, for how long, and from where."""

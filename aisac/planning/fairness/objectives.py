@@ -1,0 +1,70 @@
+"""What a flight maximises, as a function of its users' throughput, and the prices that bound it."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.scenario import Scenario
+
+
+class Offer(NamedTuple):
+    """What one landscape can give the users. Without ``streams``, all of them are its one group.
+
+    Attributes
+    ----------
+    rates : (waypoints, groups, streams)
+        0 where a group cannot be served.
+    is_usable : (waypoints, groups)
+    feasible : (waypoints,)
+        False for an outage.
+    """
+
+    rates: FloatArray
+    is_usable: BoolArray
+    feasible: BoolArray
+
+
+class Offers(Protocol):
+    """As with `CellValues`, only the wanted waypoints need be right. Slots may share the very same offer."""
+
+    def __call__(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> tuple[FloatArray, BoolArray]: ...
+
+    def offer(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> Offer: ...
+
+    def sensing(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> FloatArray: ...
+
+
+def objective_of(scenario: Scenario) -> str:
+    return scenario.objective or ("proportional" if scenario.streams else "sum")
+
+
+def is_per_user(scenario: Scenario) -> bool:
+    """Whether planning needs each user's rate, and not only their total."""
+    return bool(scenario.streams) or objective_of(scenario) != "sum"
+
+
+def worth(objective: str, rates: FloatArray) -> float:
+    """The total, or the number of users times their geometric mean or least rate.
+
+    All three are then the total when rates are equal, so the price of energy means the same under each.
+    """
+    if objective == "sum" or not rates.size:
+        return float(rates.sum())
+    return len(rates) * (float(rates.min()) if objective == "max_min" else geometric_mean(rates))
+
+
+def as_bound(objective: str, prices: FloatArray) -> FloatArray:
+    """Positive prices, scaled so that ``prices @ rates`` is at least the `worth` of any rates."""
+    if objective == "sum":
+        return np.ones_like(prices)
+    return prices / (prices.mean() if objective == "max_min" else geometric_mean(prices))
+
+
+def geometric_mean(rates: FloatArray) -> float:
+    return float(np.exp(np.log(rates).mean())) if rates.min() > 0 else 0.0
+
+
+def jain_index(rates: FloatArray) -> float:
+    """1 if all rates are equal, and 1/N if one user has everything."""
+    return float(rates.sum() ** 2 / (len(rates) * (rates**2).sum())) if rates.any() else 0.0

@@ -1,0 +1,1 @@
+"""Solvers that are plain functions of one cell: users' own, and the classic baselines."""

@@ -1,0 +1,136 @@
+"""A function's options: its arguments after the first, as keys and labels hold them."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from aisac import values
+from aisac.errors import AisacError, nearest
+from aisac.solvers.custom.fingerprint import fingerprint
+
+_KEYWORDS = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+
+
+@dataclass(frozen=True, eq=False)
+class _Opaque:
+    """A value that JSON cannot hold, such as an array. Read from a store, it is its digest alone."""
+
+    digest: str
+    value: Any = inspect.Parameter.empty
+
+    def __repr__(self) -> str:
+        return f"#{self.digest[:8]}"
+
+
+_REQUIRED = _Opaque("required")
+
+
+def declared(name: str, function: Callable[..., Any]) -> dict[str, Any]:
+    """The options and their defaults."""
+    try:
+        signature = inspect.signature(function)
+        given = signature.bind_partial("links").arguments
+    except (TypeError, ValueError):
+        raise AisacError(f"Solver {name} must take the cell's aisac.Links as its first argument.") from None
+    return {
+        key: _REQUIRED if parameter.default is parameter.empty else _canonical(parameter.default)
+        for key, parameter in signature.parameters.items()
+        if key not in given and parameter.kind in _KEYWORDS
+    }
+
+
+def takes_any(function: Callable[..., Any]) -> bool:
+    return any(p.kind is p.VAR_KEYWORD for p in inspect.signature(function).parameters.values())
+
+
+def checked(
+    name: str, defaults: Mapping[str, Any], given: Mapping[str, Any], *, takes_any: bool
+) -> dict[str, Any]:
+    for key in given:
+        if key not in defaults and not takes_any:
+            hint = f"did you mean {nearest(key, defaults)}?" if defaults else "it has none."
+            raise AisacError(f"Solver {name} has no option {key}: {hint}")
+    return {key: _like(defaults.get(key), _canonical(value)) for key, value in given.items()}
+
+
+def check_complete(name: str, options: Mapping[str, Any]) -> None:
+    for key, value in options.items():
+        if isinstance(value, _Opaque) and value.value is inspect.Parameter.empty:
+            raise AisacError(
+                f"Solver {name} needs a value for its option {key}: pass {name}.using({key}=...)."
+            )
+
+
+def refreshed(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """An option that is a function may refer to something that has been edited since it was chosen."""
+    return {
+        key: _canonical(value.value)
+        if isinstance(value, _Opaque) and inspect.isfunction(value.value)
+        else value
+        for key, value in chosen.items()
+    }
+
+
+def arguments(options: Mapping[str, Any]) -> dict[str, Any]:
+    """What the function is called with."""
+    given = {key: value.value if isinstance(value, _Opaque) else value for key, value in options.items()}
+    return {key: value for key, value in given.items() if value is not inspect.Parameter.empty}
+
+
+def label(name: str, chosen: Mapping[str, Any]) -> str:
+    return f"{name}({', '.join(f'{key}={values.shown(chosen[key])}' for key in sorted(chosen))})"
+
+
+def to_json(options: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: {"digest": v.digest} if isinstance(v, _Opaque) else v for key, v in options.items()}
+
+
+def from_json(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _Opaque(v["digest"]) if isinstance(v, dict) else _frozen(v) for key, v in saved.items()}
+
+
+def _canonical(value: Any) -> Any:
+    """Numbers are rounded as a scenario's are, and the function gets the rounded ones."""
+    if _is_plain(value):
+        return _rounded(value)
+    return value if isinstance(value, _Opaque) else _Opaque(fingerprint(value).digest, _detached(value))
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, value))
+    if isinstance(value, float | np.floating):
+        return math.isfinite(value)
+    return (
+        value is None or type(value) in (str, int, bool) or isinstance(value, np.integer | np.bool_ | np.str_)
+    )
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(map(_rounded, value))
+    return values.number(value) if isinstance(value, float | np.floating) else values.plain(value)
+
+
+def _detached(value: Any) -> Any:
+    """A copy where that is possible, so that changing the original later changes no result."""
+    try:
+        return deepcopy(value)
+    except Exception:
+        return value
+
+
+def _like(default: Any, value: Any) -> Any:
+    """3 and 3.0 are one value, of the default's type."""
+    if type(default) is int and type(value) is float and value.is_integer():
+        return int(value)
+    return float(value) if type(default) is float and type(value) is int else value
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

@@ -1,0 +1,5 @@
+"""Flights through a store: planned or given, as Datasets, and swept over settings."""
+
+SUMMARY = ("average_throughput", "outage_slots", "sensing_slots", "energy_j")
+FAIRNESS = ("least_throughput", "geometric_mean", "jain_index")
+GIVEN = "given"  # in a planner's place, for a path that the user brings

@@ -1,0 +1,109 @@
+"""Flights' summaries over planners, policies and settings. On a cluster, the workers plan them."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from aisac.errors import SolverError
+from aisac.planning import check_planner
+from aisac.results import labelled, provenance
+from aisac.scenario import Scenario
+from aisac.solvers.interface import Solver
+from aisac.store.disk.keys import Spec
+from aisac.store.flights import FAIRNESS, SUMMARY, flying
+from aisac.store.flights.datasets import fairness_of
+from aisac.store.solving import schedulers
+from aisac.store.solving.cell_cache import CellCache
+from aisac.store.solving.closelist import Closelist
+from aisac.store.solving.filling import Filler, Tally
+from aisac.store.sweeps.axes import is_one_solver, parse_axes, variant, with_options
+from aisac.store.sweeps.labels import axis_coordinates
+
+Summary = dict[str, float]
+
+
+class _Request(NamedTuple):
+    scenario: Scenario
+    solver: Solver
+    planner: str
+
+
+def sweep_flights(filler: Filler, scenario: Scenario, given: Mapping[str, Any]) -> xr.Dataset:
+    """All combinations are checked first."""
+    scenario, axes, solvers, as_given = parse_axes(scenario, given)
+    choices = (dict(zip(axes, choice, strict=True)) for choice in product(*axes.values()))
+    requests = [
+        _Request(
+            variant(scenario, choice), with_options(solvers[choice["solver"]], choice), choice["planner"]
+        )
+        for choice in choices
+    ]
+    for request in requests:
+        check_planner(request.scenario, request.planner)
+    _solve_foreseen(filler, requests)
+    summaries = _plan_all(filler, requests)
+    shape = tuple(map(len, axes.values()))
+    is_fair = any(request.scenario.streams or request.scenario.objective for request in requests)
+    variables = {
+        name: (tuple(axes), np.reshape([found[name] for found in summaries], shape))
+        for name in (*SUMMARY, *(FAIRNESS if is_fair else ()))
+    }
+    attributes = provenance(scenario, solvers) | {"axes": json.dumps(axes)}
+    single = [dim for dim in ("planner", "solver") if is_one_solver(given[dim])]
+    return xr.Dataset(labelled(variables), axis_coordinates(axes, as_given), attributes).squeeze(single)
+
+
+def _solve_foreseen(filler: Filler, requests: list[_Request]) -> None:
+    """The cells that the flights are known to need, as one job: each once, and on every core."""
+    missing: dict[Spec, np.ndarray] = {}
+    for scenario, solver, planner in requests:
+        closelist = Closelist(filler, scenario, solver, solves=True)
+        for spec, numbers in flying.foreseen_jobs(closelist, planner):
+            missing[spec] = np.union1d(missing.get(spec, numbers), numbers)
+    filler.solve(list(missing.items()))
+    filler.flush()
+
+
+def _plan_all(filler: Filler, requests: list[_Request]) -> list[Summary]:
+    client = schedulers.active_client()
+    if not client or not all(seen := client.run(_sees, filler.cache).values()) or not seen:
+        return [_summary(filler, request) for request in requests]
+    # Flights that find out only in flight which cells they need take turns, so that none is solved twice.
+    tasks: dict[Any, list[int]] = {}
+    for number, (scenario, solver, planner) in enumerate(requests):
+        is_foreseen = planner in ("optimal", "fix_st")
+        tasks.setdefault(number if is_foreseen else Spec.of(scenario, 0, 0, solver), []).append(number)
+    summaries: dict[int, Summary] = {}
+
+    def finished(arguments: Any, result: Any) -> None:
+        if isinstance(result, Exception):
+            raise SolverError(f"Planning a flight killed its workers: {result}")
+        summaries.update(result[0])
+        filler.tally.failed += result[1].failed
+
+    work = (({number: requests[number] for number in numbers},) for numbers in tasks.values())
+    schedulers.run_each(partial(_plan_on_worker, filler.cache), work, finished)
+    return [summaries[number] for number in range(len(requests))]
+
+
+def _sees(cache: CellCache) -> bool:
+    return cache.folder.exists()
+
+
+def _plan_on_worker(cache: CellCache, requests: dict[int, _Request]) -> tuple[dict[int, Summary], Tally]:
+    with Filler(cache, None) as filler:
+        return {number: _summary(filler, request) for number, request in requests.items()}, filler.tally
+
+
+def _summary(filler: Filler, request: _Request) -> Summary:
+    """The cells that are foreseen have been counted as reused, or solved, already."""
+    reused = filler.tally.reused
+    flight = flying.planned(filler, *request, solves=True)
+    if request.planner in ("optimal", "fix_st"):
+        filler.tally.reused = reused
+    return {name: flight.attrs[name] for name in SUMMARY} | fairness_of(flight)

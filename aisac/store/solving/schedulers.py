@@ -1,0 +1,108 @@
+"""Where tasks run: on Dask's configured scheduler, on its active Client, or within a worker's own task."""
+
+import sys
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+
+from aisac.errors import AisacError
+
+_TASKS_AT_ONCE = 512
+
+Arguments = tuple[Any, ...]
+# Called with a task's arguments and its result. That is the exception if the task killed its workers.
+Finished = Callable[[Arguments, Any], None]
+
+
+def active_client() -> Any:
+    """None without a cluster, and within one of its tasks: waiting there for other tasks could deadlock."""
+    client = None if _is_in_task() else getattr(dask.base.get_scheduler(), "__self__", None)
+    return client if hasattr(client, "submit") else None
+
+
+def core_count() -> int:
+    if client := active_client():
+        return max(1, sum(client.nthreads().values()))
+    return 1 if _is_in_task() else int(CPU_COUNT)
+
+
+def run_each(function: Callable[..., Any], work: Iterable[Arguments], finished: Finished) -> None:
+    """``function(*arguments)`` for all the work, which is drawn as it is needed. ``finished`` runs here."""
+    if client := active_client():
+        _run_on_cluster(client, function, iter(work), finished)
+    elif _is_in_task():
+        for arguments in work:
+            finished(arguments, function(*arguments))
+    else:
+        _run_locally(function, iter(work), finished)
+
+
+def _is_in_task() -> bool:
+    try:
+        return bool(sys.modules["distributed"].get_worker())
+    except (KeyError, AttributeError, ValueError):
+        return False
+
+
+@dataclass(frozen=True)
+class _Task:
+    """A call as a callable, which Dask passes on without looking inside."""
+
+    function: Callable[..., Any]
+    arguments: Arguments
+
+    def __call__(self) -> list[Any]:
+        return [self.function(*self.arguments)]
+
+
+def _run_locally(function: Callable[..., Any], work: Iterator[Arguments], finished: Finished) -> None:
+    def hand_over(key: Any, result: list[Any], *_: Any) -> None:
+        if result:
+            finished(wave[-key[1]], result.pop())  # Dask holds every list to the end
+
+    get = dask.base.get_scheduler() or dask.threaded.get
+    while wave := list(islice(work, _TASKS_AT_ONCE)):
+        # Dask starts the highest key first.
+        graph = {("aisac", -number): (_Task(function, arguments),) for number, arguments in enumerate(wave)}
+        results = get(graph, list(graph), callbacks=[(None, None, None, hand_over, None)])
+        for key, result in zip(graph, results, strict=True):
+            hand_over(key, result)  # in case the scheduler ignores callbacks
+
+
+def _run_on_cluster(
+    client: Any, function: Callable[..., Any], work: Iterator[Arguments], finished: Finished
+) -> None:
+    from distributed import KilledWorker, as_completed
+
+    running: dict[Any, Arguments] = {}
+    queue = as_completed(loop=client.loop)
+
+    def top_up() -> None:
+        for arguments in islice(work, room - len(running)):
+            future = client.submit(_Task(function, arguments), key=f"aisac-{uuid.uuid4().hex}")
+            running[future] = arguments
+            queue.add(future)
+
+    room = max(_TASKS_AT_ONCE, 4 * sum(client.nthreads().values()))
+    try:
+        top_up()
+        for future in queue:
+            arguments = running.pop(future)
+            try:
+                [result] = future.result()
+            except KilledWorker as error:
+                result = error
+            except ImportError as error:
+                raise AisacError(
+                    f"The cluster cannot run aisac: install it on every worker ({error})."
+                ) from None
+            finished(arguments, result)
+            top_up()
+    finally:
+        if running:
+            client.cancel(list(running))
