@@ -126,18 +126,34 @@ def _write(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _as_table(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind.dtype != types.float64 or kind.layout != "C":
+        raise TypeError("a table must be contiguous and hold float64")
+    array = context.make_array(kind)(context, builder, value)
+    return cgutils.make_anonymous_struct(
+        builder, [array.data, builder.extract_value(array.shape, kind.ndim - 2)]
+    )
+
+
 @intrinsic
 def table(typing: Any, array: Any) -> Any:
     """The table of an array (..., columns, LANES), which the caller must keep alive."""
-    if array.dtype != types.float64 or array.layout != "C":
-        raise TypeError("a table must be contiguous and hold float64")
+    return _TABLE(array), lambda context, builder, _, arguments: _as_table(
+        context, builder, arguments[0], array
+    )
+
+
+@intrinsic
+def tables(typing: Any, arrays: Any) -> Any:
+    """The same named tuple, with the table of each array."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        found = context.make_array(array)(context, builder, arguments[0])
-        columns = builder.extract_value(found.shape, array.ndim - 2)
-        return cgutils.make_anonymous_struct(builder, [found.data, columns])
+        pairs = zip(cgutils.unpack_tuple(builder, arguments[0]), arrays, strict=True)
+        return context.make_tuple(
+            builder, signature.return_type, [_as_table(context, builder, *p) for p in pairs]
+        )
 
-    return _TABLE(array), generate
+    return types.NamedUniTuple(_TABLE, len(arrays), arrays.instance_class)(arrays), generate
 
 
 @intrinsic

@@ -17,8 +17,12 @@ _thread = threading.local()
 
 def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
     """Designs for UAV positions ``points``, shape (cells, 2). ``effort`` above 1 adds random starts."""
-    designs = _solve_exact(scene.without_errors(), points, effort, equal_power)
-    return Designs(designs.beams, prove_infeasible(scene, points)) if scene.is_uncertain else designs
+    if not scene.is_uncertain:
+        return _solve_exact(scene, points, effort, equal_power)
+    from aisac.solvers.fast.robust import design
+
+    hopeless = prove_infeasible(scene, points)
+    return Designs(design(scene, points, effort, equal_power, hopeless), hopeless)
 
 
 def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: bool) -> Designs:

@@ -1,0 +1,42 @@
+"""A link is worth its rate at the usual interference, less a penalty if its worst misses the floor."""
+
+from aisac.compiled import helper
+from aisac.physics.packs import Pack, sqrt
+from aisac.physics.series import larger, log
+from aisac.solvers.fast.robust.memory import Memory, Problem
+
+TINY = 1e-60  # keeps logarithms and ratios finite
+
+
+@helper
+def rate(problem: Problem, weight: float, signal: Pack, rest: Pack) -> tuple[Pack, Pack, Pack]:
+    """In nats under the ceiling, and its derivatives by the signal and by the rest."""
+    distorted = rest + problem.distortion * signal
+    slope = weight / (distorted * (distorted + signal))
+    return weight * log(1.0 + signal / distorted), slope * rest, 0.0 - slope * signal
+
+
+@helper
+def faded(problem: Problem, steady: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
+    """The power to count on from an amplitude of this squared mean and variance, and its two derivatives.
+
+    With x the fade over the mean, the amplitude keeps ``1 - x`` of it while x is small, and never reaches 0.
+    """
+    steady, variance = steady + TINY, variance + TINY
+    x = problem.fade * sqrt(variance / steady)
+    kept = 1.0 / (1.0 + x + 5.0 * x * x * x)
+    share, steepness = kept * kept + TINY, kept * (x + 15.0 * x * x * x)
+    return steady * share, share * (1.0 + steepness), 0.0 - steady * share * steepness / variance
+
+
+@helper
+def penalise(
+    problem: Problem, memory: Memory, link: int, signal: Pack, rest: Pack
+) -> tuple[Pack, Pack, Pack]:
+    """The penalty, as a negative merit that turns from square to straight, and its two derivatives."""
+    memory.level[link] = level = log(signal / rest)
+    reach = problem.most_force / problem.stiffness
+    short = larger(memory.need[link] - level, 0.0)
+    root = sqrt(reach * reach + short * short)
+    force = problem.most_force * short / root
+    return 0.0 - problem.most_force * short * short / (root + reach), force / signal, 0.0 - force / rest

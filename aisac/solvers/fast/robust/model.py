@@ -1,0 +1,109 @@
+"""The steering vectors under errors, as a few real rows for each point.
+
+With the direction cosines Gaussian, let t be each element's phase error per standard deviation along two
+independent axes. Then ``E[a aᴴ]`` is the sum of ``f fᴴ`` over the rows::
+
+    f = a exp(-|t|²/2) (jt₁)^α (jt₂)^β / sqrt(α! β!)
+
+The first is the mean vector, and the others are its *drift*. All read backwards as their own conjugates.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from aisac.arrays import ComplexArray, FloatArray
+from aisac.physics.scene import Scene
+from aisac.physics.steering import element_places, steering
+from aisac.physics.uncertainty import cosine_spread
+
+_ROUNDING = 1e-14  # the deepest null that the filters' factors resolve
+
+
+class Model(NamedTuple):
+    """A batch of cells, in units of the budget and of the noise, for steering vectors of unit length.
+
+    Attributes
+    ----------
+    rows : (cells, points · rank, axes)
+    gain : (cells, points)
+        The SNR of a user's downlink, or of a target's echo in the uplink, given the whole budget.
+    ul_gain : (cells, users)
+    white : (cells, points)
+        The power that reaches a point from any beam: the channel error, and the rows left out.
+    """
+
+    rows: FloatArray
+    gain: FloatArray
+    ul_gain: FloatArray
+    white: FloatArray
+
+
+def orders(scene: Scene) -> list[tuple[int, int]]:
+    """The (α, β) of a point's rows: enough for wherever the UAV is, so that every batch has the same."""
+    is_line = scene.array_shape[1] == 1
+    # The cosine down changes fastest 35° off the vertical, and those across it right below.
+    shift = scene.position_errors.max() / scene.altitude_m * (0.385 if scene.layout == "vertical" else 1)
+    variance = shift**2 + math.radians(scene.attitude_error_deg) ** 2
+    phases = np.pi**2 * variance * (element_places(scene.array_shape) ** 2).sum(axis=1)
+    usual, most = (3, 7) if is_line else (2, 4)
+    term = np.exp(-phases)
+    left_out, order = 1 - term.mean(), 0
+    while order < most and left_out > (0.3 * scene.scatter + 1e-12 if order < usual else 0.01):
+        order += 1
+        term = term * phases / order
+        left_out -= term.mean()
+    return [(total - beta, beta) for total in range(order + 1) for beta in range(1 if is_line else total + 1)]
+
+
+def model_of(scene: Scene, points: FloatArray) -> tuple[Model, FloatArray | None]:
+    """The model, and for a large array the basis (cells, antennas, axes) that its rows refer to."""
+    (cosines, gains), radio, users = scene.geometry(points), scene.radio, len(scene.users)
+    antennas, front = scene.antennas, (scene.antennas + 1) // 2
+    vectors = steering(cosines, scene.array_shape)
+    centred = vectors[..., :front] * np.sqrt(vectors[..., -1:]).conj()
+    first, second = _phase_errors(scene, points, element_places(scene.array_shape)[:front])
+    mean = centred * np.exp(-(first**2 + second**2) / 2)
+    terms = [
+        mean * (first**alpha * second**beta) * (1j ** (alpha + beta) / math.sqrt(_factorials(alpha, beta)))
+        for alpha, beta in orders(scene)
+    ]
+    rows = np.stack(terms, axis=2).view(float)[..., :antennas] * _real_scale(antennas) / math.sqrt(antennas)
+    left_out = np.maximum(1 - np.square(rows).sum(axis=3).sum(axis=2), 0)
+    white = (scene.scatter + 2 * left_out) / antennas + _ROUNDING
+    rows, basis = rows.reshape(len(points), -1, antennas), None
+    if rows.shape[1] < antennas:
+        basis, factor = np.linalg.qr(rows.mT)
+        rows = factor.mT
+    units = np.repeat([1 / radio.dl_noise, antennas / radio.ul_noise], [users, len(scene.targets)])
+    ul_gain = gains[:, :users] * (antennas * radio.user_power / radio.ul_noise)
+    return Model(np.ascontiguousarray(rows), gains * (antennas * radio.budget * units), ul_gain, white), basis
+
+
+def beams_of(coordinates: FloatArray, basis: FloatArray | None) -> ComplexArray:
+    """From (cells, beams, axes) to (cells, beams, antennas), keeping lengths."""
+    real = coordinates if basis is None else coordinates @ basis.mT
+    antennas = real.shape[-1]
+    parts = np.zeros((*real.shape[:2], antennas + antennas % 2))
+    parts[..., :antennas] = real / _real_scale(antennas)
+    front = parts.view(complex)
+    return np.concatenate([front, front[..., : antennas // 2][..., ::-1].conj()], axis=-1)
+
+
+def _real_scale(antennas: int) -> FloatArray:
+    """Each element of the first half stands for two, and a middle one for itself."""
+    return np.append(np.full(antennas - antennas % 2, math.sqrt(2)), np.ones(antennas % 2))
+
+
+def _factorials(alpha: int, beta: int) -> int:
+    return math.factorial(alpha) * math.factorial(beta)
+
+
+def _phase_errors(scene: Scene, points: FloatArray, places: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """t₁ and t₂, each (cells, points, elements). The axes are those of the covariance's Cholesky factor."""
+    spread, (along, across) = cosine_spread(scene, points)[..., None], np.pi * places.T
+    leading = np.sqrt(spread[:, :, 0, 0])
+    shared = spread[:, :, 0, 1] / (leading + 1e-150)
+    rest = np.sqrt(np.maximum(spread[:, :, 1, 1] - shared**2, 0))
+    return leading * along + shared * across, rest * across

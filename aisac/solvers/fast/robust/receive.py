@@ -1,0 +1,114 @@
+"""The receivers' part of the merit. Each is aimed, judged and differentiated before the next."""
+
+from aisac.compiled import helper
+from aisac.physics.packs import Pack, below, pack
+from aisac.physics.series import exp
+from aisac.solvers.fast.robust.filters import aim, couple, pull_back, sum_outer
+from aisac.solvers.fast.robust.links import faded, penalise, rate
+from aisac.solvers.fast.robust.memory import Memory, Problem
+
+
+@helper
+def receive(problem: Problem, memory: Memory) -> Pack:
+    """The merit of the uplinks and of sensing. Fills ``d_echo``, ``d_light`` and the receivers' gradient."""
+    users, points = problem.users, problem.points
+    for point in range(points):
+        strength = memory.ul_gain[point] if point < users else memory.echo[point]
+        memory.weight[0, point], memory.weight[1, point] = strength, problem.usual_drift * strength
+        memory.d_echo[point] = 0.0
+    sum_outer(problem, memory, 0, users if problem.listens else 0, memory.sums)
+    sum_outer(problem, memory, users, points, below(memory.sums, 1))
+    merit = pack(0.0)
+    for point in range(0 if problem.listens else users, points):
+        merit += _listen(problem, memory, point)
+    return merit
+
+
+@helper
+def _listen(problem: Problem, memory: Memory, point: int) -> Pack:
+    """A user's receiver takes the echoes for ``heed`` times their strength. A target's hears no users."""
+    users, points, is_user = problem.users, problem.points, point < problem.users
+    first, direction = 0 if is_user else users, below(memory.directions, points + point)
+    heeds, guards = 3 * points + users + point, 3 * points + 2 * users + point
+    heed, guard = pack(problem.sensing_gain), pack(0.0)
+    if is_user:
+        heed = exp(memory.trial[heeds]) * (1.0 if problem.overlap > 0 else 0.0)
+        guard = exp(memory.trial[guards]) * memory.weight[0, point]
+    for entry in range(problem.axes * (problem.axes + 1) // 2):
+        memory.factor[points, entry] = (1.0 if is_user else 0.0) * memory.sums[0, entry] + heed * memory.sums[
+            1, entry
+        ]
+    ridge = pack(1.0)
+    for other in range(first, points):
+        weight = memory.weight[0, other] if other < users else heed * memory.weight[0, other]
+        ridge += weight * (memory.white[other] if other != point else pack(1e-14))
+    memory.ridge[points] = ridge
+    own = memory.weight[1, point] if is_user else heed * memory.weight[1, point]
+    aim(problem, memory, points, point, guard - own, direction)
+    couple(problem, memory, points, first, direction)
+    merit = _judge(problem, memory, point)
+
+    pull_back(problem, memory, points, first, direction)
+    d_heed = pack(0.0)
+    for target in range(users, points):
+        if target != point:
+            slope = heed * (memory.d_weight[0, target] + problem.usual_drift * memory.d_weight[1, target])
+            memory.d_echo[target] += slope
+            d_heed += slope * memory.echo[target]
+    if is_user:
+        memory.gradient[heeds], memory.gradient[guards] = d_heed, guard * memory.d_weight[1, point]
+    return merit
+
+
+@helper
+def _heard(problem: Problem, memory: Memory, first: int, stop: int, point: int) -> tuple[Pack, Pack]:
+    """The steady and the drifting interference from some points."""
+    steady, drift, place = pack(0.0), pack(0.0), problem.points
+    for other in range(first, stop):
+        if other != point:
+            steady += memory.weight[0, other] * (memory.steady[place, other] + memory.white[other])
+            drift += memory.weight[0, other] * memory.drift[place, other]
+    return steady, drift
+
+
+@helper
+def _judge(problem: Problem, memory: Memory, point: int) -> Pack:
+    """The merit of the receiver just aimed, and its derivatives by what that passes."""
+    users, place, is_user = problem.users, problem.points, point < problem.users
+    audible = problem.sensing_gain if not is_user else 1.0 if problem.overlap > 0 else 0.0
+    talk, talk_drift = _heard(problem, memory, 0, users if is_user else 0, point)
+    echo, echo_drift = _heard(problem, memory, users, place, point)
+    own = memory.steady[place, point]
+    kept, by_own, by_drift = faded(problem, own, memory.drift[place, point] + 0.5 * memory.white[point])
+    strength = memory.ul_gain[point] if is_user else audible * memory.gain[point] * memory.light[point]
+    worst = problem.worst_steady * (talk + audible * echo) + problem.worst_drift * (
+        talk_drift + audible * echo_drift
+    )
+    merit, d_kept, d_worst = penalise(problem, memory, users + point, strength * kept, 1.0 + worst)
+    d_own, d_clear, d_echoed = d_kept * by_own, pack(0.0), pack(0.0)
+    if is_user:
+        rest, weight = 1.0 + talk + problem.usual_drift * talk_drift, problem.ul_weight * problem.overlap
+        nats, d_signal, d_clear = rate(problem, problem.ul_weight - weight, strength * own, rest)
+        merit, d_own = merit + nats, d_own + d_signal
+        nats, d_signal, d_echoed = rate(
+            problem, weight, strength * own, rest + echo + problem.usual_drift * echo_drift
+        )
+        merit, d_own = merit + nats, d_own + d_signal
+    else:
+        memory.d_light[point] = d_kept * kept * audible * memory.gain[point]
+    for other in range(0 if is_user else users, place):
+        usual, rare = (d_clear + d_echoed, d_worst) if other < users else (d_echoed, audible * d_worst)
+        d_steady, d_drift = (
+            usual + problem.worst_steady * rare,
+            problem.usual_drift * usual + problem.worst_drift * rare,
+        )
+        memory.d_steady[place, other] = d_steady * memory.weight[0, other]
+        memory.d_drift[place, other] = d_drift * memory.weight[0, other]
+        if other >= users and other != point:
+            passed = memory.steady[place, other] + memory.white[other]
+            memory.d_echo[other] += d_steady * passed + d_drift * memory.drift[place, other]
+    memory.d_steady[place, point], memory.d_drift[place, point] = (
+        strength * d_own,
+        strength * d_kept * by_drift,
+    )
+    return merit
