@@ -1,6 +1,8 @@
 """Results as NetCDF and Zarr, by the CF conventions."""
 
+import errno
 import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ _PROBE_BYTES = 2**20
 
 
 def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    _check_room(path, result.nbytes)
     try:
         _conventional(result).to_netcdf(path, engine="netcdf4", auto_complex=True)
     except (RuntimeError, OSError) as error:
@@ -32,6 +35,15 @@ def write_zarr(result: xr.Dataset, path: Path) -> None:
 
     encoding = {name: {"compressors": [ZstdCodec(), Crc32cCodec()]} for name in result.variables}
     _conventional(result).to_zarr(path, zarr_format=3, consolidated=False, encoding=encoding)
+
+
+def _check_room(path: Path, size: int) -> None:
+    """Before anything is solved, and because old versions of HDF5 crash after a failed write."""
+    if shutil.disk_usage(path.parent).free < size:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    with path.open("wb") as file:
+        file.truncate(size)  # which meets any limit on the size of a file
+    path.unlink()
 
 
 def _conventional(result: xr.Dataset) -> xr.Dataset:

@@ -131,7 +131,7 @@ def _print_status(status: Mapping[str, Any]) -> None:
 
 def _difference(key: str, here: Any, there: Any, other: str) -> str:
     """Long lists, such as layouts, are shown by their lengths or by the first place where they part."""
-    shown = [json.dumps(value, ensure_ascii=False) for value in (here, there)]
+    shown = ["not set" if value is None else json.dumps(value, ensure_ascii=False) for value in (here, there)]
     if max(map(len, shown)) > _LONGEST_VALUE and isinstance(here, list) and isinstance(there, list):
         if len(here) != len(there):
             return f"{key} has {len(here):,} entries, and {len(there):,} in {other}"
