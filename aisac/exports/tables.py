@@ -34,8 +34,8 @@ def write_csv(result: xr.Dataset, path: Path, *, rows: str = "cell", sinrs: bool
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, table in enumerate(tables):
             for name in table.select_dtypes(exclude=["number", "bool"]):
-                table[name] = table[name].map({text: _inert(text) for text in table[name].unique()})
-            table.rename(columns=_inert).to_csv(file, header=not number, index=False)
+                table[name] = table[name].map({text: inert(text) for text in table[name].unique()})
+            table.rename(columns=inert).to_csv(file, header=not number, index=False)
 
 
 def _by_cell(result: xr.Dataset, sinrs: bool) -> xr.Dataset:
@@ -114,9 +114,9 @@ def _rows(columns: xr.Dataset) -> Iterator[pd.DataFrame]:
         yield table[table.x.notna()].copy() if "x" in columns.coords else table.copy()
 
 
-def _inert(text: Any) -> Any:
+def inert(text: Any) -> Any:
     """Spreadsheets take a leading apostrophe to mean that what follows is text, not a formula."""
-    is_formula = isinstance(text, str) and (
-        text.lstrip().startswith(_FORMULA_STARTS) or text[:1] in ("\t", "\r")
-    )
-    return f"'{text}" if is_formula else text
+    if not isinstance(text, str):
+        return text
+    text = text.replace("\r\n", "\n").replace("\r", "\n")  # a bare return would go unquoted, and start a row
+    return f"'{text}" if text.startswith("\t") or text.lstrip().startswith(_FORMULA_STARTS) else text

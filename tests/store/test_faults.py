@@ -1,12 +1,14 @@
 """Crashes, rivals, damage and refusing disks, with real processes."""
 
 import json
+import os
 import random
 import resource
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import numpy as np
 import psutil
@@ -66,19 +68,25 @@ def test_sigkill_loses_no_committed_cell_and_leaves_none_half_written(small, sto
     assert store.open().sel(slot=0).equals(serial)
 
 
-def test_a_write_cut_short_at_any_rename_leaves_whole_cells(small, store, tmp_path, monkeypatch):
-    serial, replace = serial_result(small, tmp_path), type(tmp_path).replace
+@contextmanager
+def stopped_after(renames):
+    replace, permits = os.replace, iter(range(renames))
+
+    def dying(source, target):
+        if next(permits, None) is None:
+            raise KeyboardInterrupt
+        replace(source, target)
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "replace", dying)
+        yield
+
+
+def test_a_write_cut_short_at_any_rename_leaves_whole_cells(small, store, tmp_path):
+    serial = serial_result(small, tmp_path)
     cells = store.sweep(small, Q=[5, 6]).sel(psi=1, Q=6, slot=0)
     for renames in range(15):
-        permits = iter(range(renames))
-
-        def dying(path, target, permits=permits):
-            if next(permits, None) is None:
-                raise KeyboardInterrupt
-            return replace(path, target)
-
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(type(tmp_path), "replace", dying)
+        with stopped_after(renames):
             for waypoint in range(12):
                 cells.throughput.sel(waypoint=waypoint).compute(scheduler="sync")
         stored = assert_whole_or_missing(store, serial)

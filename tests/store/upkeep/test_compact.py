@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from zarr.storage import ZipStore
 
-from tests.store.test_faults import HARMS
+from tests.store.test_faults import HARMS, stopped_after
 
 
 def format_of(store):
@@ -91,3 +91,13 @@ def test_a_damaged_landscape_is_not_packed(small, store):
     HARMS["flipped"](next(store.path.glob("landscapes/*/tx_user/c/0/0/0")))
     with pytest.warns(UserWarning, match="tx_user"):
         assert store.compact()["packed"] == 0
+
+
+def test_compaction_stopped_at_any_rename_loses_nothing_and_is_finished_later(small, store, tmp_path):
+    cells = store.sweep(small).compute()
+    for renames in range(5):
+        copy = type(store)(shutil.copytree(store.path, tmp_path / str(renames)))
+        with stopped_after(renames):
+            copy.compact()
+        assert (copy.open().equals(cells), copy.status(verify=True)["damaged"]) == (True, [])
+        assert copy.compact()["after"]["files"] == 4

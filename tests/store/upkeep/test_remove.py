@@ -5,6 +5,7 @@ import pytest
 
 import aisac
 from tests import support
+from tests.store.test_faults import stopped_after
 
 
 @pytest.fixture
@@ -63,19 +64,10 @@ def test_a_damaged_recipe_may_need_anything(filled):
     assert (filled.status()["landscapes"], filled.status()["damaged"]) == (6, [])
 
 
-def test_a_removal_stopped_at_any_rename_is_finished_by_the_same_command(filled, tmp_path, monkeypatch):
-    replace = type(tmp_path).replace
+def test_a_removal_stopped_at_any_rename_is_finished_by_the_same_command(filled, tmp_path):
     for renames in range(4):
         store = aisac.Store(shutil.copytree(filled.path, tmp_path / str(renames)))
-        permits = iter(range(renames))
-
-        def dying(path, target, permits=permits):
-            if next(permits, None) is None:
-                raise KeyboardInterrupt
-            return replace(path, target)
-
-        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(type(tmp_path), "replace", dying)
+        with stopped_after(renames):
             store.remove("a")
         found = store.status(verify=True)
         assert (found["damaged"], {sweep["cells"]["missing"] for sweep in found["sweeps"]}) == ([], {0})
