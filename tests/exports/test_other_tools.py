@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from pyproj import Geod, Transformer
 from scipy.io import loadmat, whosmat
 
 import aisac
@@ -52,6 +53,37 @@ def test_users_text_stays_text(small, store, tmp_path):
     assert (table.solver[0], table.user_throughput.tolist()) == ("'@mine", [1, -2, 3])
 
 
+@pytest.mark.parametrize("origin", ORIGINS)
+def test_gdal_places_the_map(small, store, cli, origin):
+    rasterio = pytest.importorskip("rasterio")
+    scenario = small.replace(origin={"lat": origin[0], "lon": origin[1]}, width_m=20_000, height_m=9_000)
+    cells = store.sweep(scenario).compute()
+    assert cli("export", store.path, "map.nc", "--grid", "--no-repeats").status == 0
+    with rasterio.open("netcdf:map.nc:throughput") as raster:
+        to_map = Transformer.from_crs(4326, raster.crs.to_wkt(), always_xy=True)
+        for waypoint in range(12):
+            cell = cells.sel(waypoint=waypoint, slot=0, Q=6)
+            x, y = float(cell.x), float(cell.y)
+            place = Geod(ellps="WGS84").fwd(*origin[::-1], np.degrees(np.arctan2(x, y)), np.hypot(x, y))[:2]
+            assert place == pytest.approx((float(cell.longitude), float(cell.latitude)), abs=1e-9)
+            row, column = raster.index(*to_map.transform(*place))
+            assert raster.xy(row, column) == pytest.approx(to_map.transform(*place), abs=0.001)
+            assert raster.read()[:, row, column].tolist() == cell.throughput.values.tolist()
+
+
+def test_the_mapping_follows_a_swept_origin_and_a_selection(small, store, tmp_path):
+    cells = store.sweep(small, origin=ORIGINS, columns=[2, 4])
+    assert "grid_mapping" not in cells.throughput.attrs
+    assert cells.latitude.isnull().sum() == 2 * 6
+    whole = aisac.to_grid(store.open().sel(origin=1, columns=4))
+    holed = aisac.to_grid(cells.throughput.sel(origin=1, columns=4).drop_sel(waypoint=5))
+    assert holed[holed.grid_mapping].latitude_of_projection_origin == 78.2
+    np.testing.assert_array_equal(holed.latitude, whole.latitude)
+    assert reopen(aisac.export(whole, tmp_path / "map.zarr")).crs.attrs == whole.crs.attrs
+    table = pd.read_csv(aisac.export(store.open(), tmp_path / "all.csv"))
+    assert table.groupby("origin").latitude.min().tolist() == pytest.approx([-33.85, 78.2], abs=0.01)
+
+
 def test_pyproj_stays_unloaded_without_an_origin(tmp_path):
     program = f"""
 import sys, aisac
@@ -61,6 +93,12 @@ aisac.export(aisac.to_grid(store.open()), sys.argv[1] + "/map.nc")
 print("pyproj" in sys.modules)
 """
     assert run(sys.executable, "-c", program, tmp_path).stdout == "False\n"
+
+
+def test_flags_have_the_type_of_their_variable(small, store, tmp_path):
+    store.plan(small)
+    for result in (store.open(), store.flight(), reopen(aisac.export(store.open(), tmp_path / "a.nc"))):
+        assert result.status.flag_values.dtype == result.status.dtype
 
 
 def test_waypoints_that_do_not_exist_are_left_out(small, store, tmp_path):
@@ -120,3 +158,19 @@ def test_a_full_disk_is_called_full(small, store, tmp_path, name, room):
         False,
     )
     assert [path.name for path in tmp_path.iterdir()] == ["results.zarr"]
+
+
+def test_netcdf_is_not_believed_when_it_blames_permissions(small, store, tmp_path, monkeypatch):
+    flight, limits = store.plan(small), resource.getrlimit(resource.RLIMIT_FSIZE)
+    to_netcdf = xr.Dataset.to_netcdf
+
+    def as_the_disk_fills(*arguments, **options):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+        to_netcdf(*arguments, **options)
+
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", as_the_disk_fills)
+    try:
+        with pytest.raises(aisac.AisacError, match="no space left"):
+            aisac.export(flight, tmp_path / "a.nc")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)

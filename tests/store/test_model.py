@@ -47,7 +47,9 @@ class StoreMachine(RuleBasedStateMachine):
 
     @rule(Q=antennas)
     def extend(self, Q):
-        self.axes["Q"] = list(dict.fromkeys(self.axes["Q"] + Q))
+        before, merged = self.axes["Q"], list(dict.fromkeys(self.axes["Q"] + Q))
+        is_ordered = before in (sorted(before), sorted(before)[::-1])
+        self.axes["Q"] = sorted(merged, reverse=before != sorted(before)) if is_ordered else merged
         self.cells = self.store.extend(Q=Q)
 
     @rule(data=st.data())

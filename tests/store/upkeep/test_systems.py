@@ -9,6 +9,7 @@ import pytest
 
 import aisac
 from aisac import files
+from tests.support import AISAC, run
 
 
 def test_a_rename_that_a_reader_blocks_is_tried_again(small, store, tmp_path, monkeypatch):
@@ -54,3 +55,9 @@ def test_a_folder_may_lack_fsync_but_not_fail_it(small, store, monkeypatch, code
             store.plan(small)
     else:
         assert store.plan(small).identical(store.flight())
+
+
+def test_a_name_outside_the_code_page_is_spelt_out(small, store):
+    store.sweep(small, name="港")
+    found = run(*AISAC, "status", store.path, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert (found.returncode, "sweep \\u6e2f" in found.stdout) == (0, True)
