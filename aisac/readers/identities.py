@@ -54,9 +54,15 @@ class Grouping:
         )
 
 
+def in_order(rows: IntArray, owners: IntArray, seconds: FloatArray) -> IntArray:
+    """By owner, then by time. A log is nearly so already, which a stable sort makes use of."""
+    rows = rows[np.argsort(seconds[rows], kind="stable")]
+    return rows[np.argsort(owners[rows], kind="stable")]
+
+
 def steps(rows: IntArray, owners: IntArray, seconds: FloatArray) -> tuple[IntArray, IntArray]:
     """The rows before and after each step of each track."""
-    rows = rows[np.lexsort((seconds[rows], owners[rows]))]
+    rows = in_order(rows, owners, seconds)
     within = owners[rows[1:]] == owners[rows[:-1]]
     return rows[:-1][within], rows[1:][within]
 

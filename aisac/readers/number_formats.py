@@ -18,9 +18,10 @@ _OTHER = {".": ",", ",": "."}
 def plain_numbers(texts: list[str]) -> FloatArray | None:
     """The quick way, if all are written as programs write them. Missing values are NaN."""
     try:
-        numbers = np.array([math.nan if text in NOTHING else float(text) for text in texts])
+        numbers = np.fromiter(map(float, texts), float)
     except ValueError:
-        return None
+        filled = ["nan" if text in NOTHING else text for text in texts]
+        return None if filled == texts else plain_numbers(filled)
     is_plain = "_" not in "".join(texts) and all(
         texts[i] in NOTHING for i in np.flatnonzero(~np.isfinite(numbers))
     )

@@ -34,7 +34,7 @@ class Encoder:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Each distinct text once, so that it is stored and parsed once. Row i holds ``texts[codes[i]]``."""
+    """Row i holds ``texts[codes[i]]``, so that a text that repeats is stored and parsed once."""
 
     title: str
     texts: list[str]

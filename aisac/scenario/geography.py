@@ -18,8 +18,10 @@ _EARTH = Geod(ellps="WGS84")
 
 def to_metres(origin: Point, lat_lon: FloatArray) -> FloatArray:
     """Metres east and north of ``origin``, to the millimetre so that keys hold across library versions."""
-    lat, lon = np.full((len(lat_lon), 2), origin).T.tolist()
-    bearing, _, distance = _EARTH.inv(lon, lat, lat_lon[:, 1].tolist(), lat_lon[:, 0].tolist())
+    columns = np.column_stack([np.full((len(lat_lon), 2), origin[::-1]), lat_lon[:, ::-1]]).T
+    bearing, _, distance = _EARTH.inv(
+        *(columns if len(lat_lon) > 1 else columns.tolist())
+    )  # one is no scalar
     angle = np.radians(bearing)
     return np.asarray((np.column_stack([np.sin(angle), np.cos(angle)]) * np.c_[distance]).round(3))
 

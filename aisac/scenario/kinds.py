@@ -24,6 +24,7 @@ Notes = tuple[tuple[str, str], ...]
 
 FARTHEST = 1e9
 _MOST_PLAIN_FIXES = 1000
+_MOST_KEYED_FIXES = 50_000  # the names of flights depend on it
 _MOST_REMEMBERED = 4
 
 
@@ -52,18 +53,26 @@ class Positions(Valid):
     """Points and tracks."""
 
     def __repr__(self) -> str:
-        return f"<{len(self)} with long tracks>" if self._packed else super().__repr__()
+        return f"<{self._fixes:,} fixes>" if self._fixes > _MOST_PLAIN_FIXES else super().__repr__()
 
     @cached_property
-    def _packed(self) -> str | None:
-        is_long = sum(len(member) for member in self if isinstance(member[0], tuple)) > _MOST_PLAIN_FIXES
-        return packing.pack(self) if is_long else None
+    def _fixes(self) -> int:
+        return sum(len(member) for member in self if isinstance(member[0], tuple))
+
+    @cached_property
+    def _packed(self) -> tuple[str, str]:
+        return packing.pack(self)
 
     def recorded(self) -> "Positions | str":
         """Itself, or with long tracks a text that `positions` reads back."""
-        if self._packed:
-            _remember(self._packed, self)
-        return self._packed or self
+        if self._fixes <= _MOST_PLAIN_FIXES:
+            return self
+        _remember(self._packed[0], self)
+        return self._packed[0]
+
+    def identity(self) -> "Positions | str":
+        """Itself, or a digest where writing it out as JSON would be felt."""
+        return self._packed[1] if self._fixes > _MOST_KEYED_FIXES else self
 
 
 _unpacked: dict[str, Positions] = {}  # every layer of a page asks for the scenario of its result

@@ -7,6 +7,7 @@ words' first bytes come first, then their second bytes, and so on, which is what
 """
 
 import base64
+import hashlib
 import zlib
 from collections.abc import Sequence
 from itertools import chain
@@ -20,7 +21,8 @@ PREFIX = "packed-1:"
 _MOST_BYTES = 1 << 30
 
 
-def pack(members: Sequence[Any]) -> str:
+def pack(members: Sequence[Any]) -> tuple[str, str]:
+    """The text, and a digest that does not depend on the version of zlib."""
     counts = [len(member) if isinstance(member[0], tuple) else 0 for member in members]
     fixes = chain.from_iterable(m if count else [(0, *m)] for m, count in zip(members, counts, strict=True))
     numbers = np.fromiter(chain.from_iterable(fixes), "<f8").reshape(-1, 3).T.ravel()
@@ -29,9 +31,8 @@ def pack(members: Sequence[Any]) -> str:
     )
     body = np.diff(np.rint(numbers * scale).astype(np.int64), prepend=0) if scale else numbers.view("<i8")
     words = np.concatenate([[len(counts), scale, *counts], body]).astype("<i8")
-    return (
-        PREFIX + base64.b64encode(zlib.compress(words.view(np.uint8).reshape(-1, 8).T.tobytes(), 1)).decode()
-    )
+    content = words.view(np.uint8).reshape(-1, 8).T.tobytes()
+    return PREFIX + base64.b64encode(zlib.compress(content, 1)).decode(), hashlib.sha256(content).hexdigest()
 
 
 def unpack(text: str) -> list[FloatArray]:

@@ -81,7 +81,8 @@ class Scenario(Fields):
 
     def identity(self) -> dict[str, Any]:
         """What results depend on, for keys. The names and sources of places are no part of it."""
-        return {key: value for key, value in self._stated().items() if key not in keys.DESCRIPTIVE}
+        groups = {group: kinds.positions(getattr(self, group)).identity() for group in keys.GROUPS}
+        return {key: value for key, value in self._stated().items() if key not in keys.DESCRIPTIVE} | groups
 
     def _stated(self) -> dict[str, Any]:
         fields = type(self).model_fields

@@ -228,3 +228,23 @@ def test_long_tracks_are_recorded_briefly_and_come_back_whole(small, store, deci
     assert aisac.scenario_of(store.plan(scenario)) == scenario
     np.testing.assert_allclose(flown_part(scenario.targets[0], 2.0), walk[[*range(21), 20]])
     assert len(flown_part(scenario.targets[0], 1e6, most=100)) <= 102
+
+
+def test_a_large_file_keeps_its_row_numbers_area_and_identity(site):
+    walk = np.array([47.3, 8.1]) + np.random.default_rng(1).normal(0, 1e-4, (51_000, 2)).cumsum(axis=0).round(
+        6
+    )
+    rows = [f"a,{second},{lat:.6f},{lon:.6f}," for second, (lat, lon) in enumerate(walk.tolist())]
+    rows[3000] += '"two\nlines"'
+    text = "\n".join(["id,time,lat,lon,note", *rows[:5000], "", *rows[5000:]])
+    scenario = site(text)
+    points = np.array([*(fix[1:] for fix in scenario.targets[0]), *scenario.users])
+    margins = [*points.min(axis=0), *((scenario.width_m, scenario.height_m) - points.max(axis=0))]
+    np.testing.assert_allclose(margins, np.ptp(points, axis=0).max() / 10, atol=4)
+    for at, row in ((3001, 3004), (9000, 9004)):
+        with pytest.raises(aisac.AisacError, match=f"row {row}: lat = 'x"):
+            site(text.replace(f"a,{at},", f"a,{at},x"))
+    copy, moved = np.array(scenario.targets), np.array(scenario.targets)
+    moved[0, -1, 1] += 0.001
+    assert scenario.replace(targets=copy).identity() == scenario.identity()
+    assert scenario.replace(targets=moved).identity() != scenario.identity()

@@ -1,10 +1,11 @@
 """From rows of text, as CSV files and workbooks have them, to places with columns."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -25,13 +26,16 @@ from aisac.readers.records import (
     warn,
 )
 
-_BATCH = 4096
+Batch = tuple[Sequence[int], list[list[str]]]  # rows, after their numbers in the file
+
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|average|mean):?", re.IGNORECASE)
 _POINT = re.compile(r"(?:MULTI)?POINT\s*Z?M?\s*\(+\s*(\S+)\s+([^\s)]+)[^,]*\)", re.IGNORECASE)
 
 
-def read_table(path: Path, header: Header, rows: Iterable[Row], crs: str | None, usual_mark: str) -> Records:
-    numbers, columns = _columns(header, _data_rows(path, header, rows))
+def read_table(
+    path: Path, header: Header, batches: Iterable[Batch], crs: str | None, usual_mark: str
+) -> Records:
+    numbers, columns = _columns(path, header, batches)
     if not len(numbers):
         raise AisacError(f"{path}: has a header but no positions.")
     others = [column for at, column in enumerate(columns) if at not in (header.east, header.north)]
@@ -62,14 +66,9 @@ def read_table(path: Path, header: Header, rows: Iterable[Row], crs: str | None,
 
 def _data_rows(path: Path, header: Header, rows: Iterable[Row]) -> Iterator[Row]:
     """Without blank rows, comments and repeated headers, and as wide as the header."""
-    width, east = len(header.cells), header.east
+    width = len(header.cells)
     for row in rows:
-        cells = row[1]
-        is_data = len(cells) == width and cells[east][-1:].isdigit() and "#" not in cells[0]
-        if is_data and cells[east].strip() != header.cells[east]:
-            yield row
-            continue
-        cells = [cell.strip() for cell in cells]
+        cells = [cell.strip() for cell in row[1]]
         if (
             not any(cells)
             or cells == header.cells
@@ -101,18 +100,34 @@ def _gives_units(cells: list[str], header: Header) -> bool:
     return all(words and words[0] in units for words in first_words)
 
 
-def _columns(header: Header, rows: Iterator[Row]) -> tuple[IntArray, list[Column]]:
+def _columns(path: Path, header: Header, batches: Iterable[Batch]) -> tuple[IntArray, list[Column]]:
     """In batches, so that the cells of a large file are never all in memory."""
-    encoders, numbers = [Encoder() for _ in header.cells], list[int]()
-    parts: list[list[IntArray]] = [[np.empty(0, np.int32)] for _ in header.cells]
-    while batch := list(islice(rows, _BATCH)):
-        numbers += [number for number, _ in batch]
-        for encode, codes, cells in zip(
-            encoders, parts, zip(*[c for _, c in batch], strict=True), strict=True
-        ):
-            codes.append(encode(map(str.strip, cells)))
-    named = zip(header.cells, encoders, parts, strict=True)
-    return np.array(numbers), [Column(title, list(e.codes), np.concatenate(part)) for title, e, part in named]
+    axes: dict[int, list[str]] = {header.east: [], header.north: []}  # which seldom repeat
+    others: dict[int, tuple[Encoder, list[IntArray]]] = {
+        at: (Encoder(), [np.empty(0, np.int32)]) for at in range(len(header.cells)) if at not in axes
+    }
+    numbers = [np.empty(0, int)]
+    for lines, rows in batches:
+        if not _is_all_data(rows, header):
+            kept = list(_data_rows(path, header, zip(lines, rows, strict=True)))
+            lines, rows = [number for number, _ in kept], [cells for _, cells in kept]
+        numbers.append(np.array(lines, int))
+        for at, cells in enumerate(zip(*rows, strict=True)):
+            if at in axes:
+                axes[at] += map(str.strip, cells)
+            else:
+                others[at][1].append(others[at][0](map(str.strip, cells)))
+    found = {at: (texts, np.arange(len(texts))) for at, texts in axes.items()}
+    found |= {at: (list(encoder.codes), np.concatenate(parts)) for at, (encoder, parts) in others.items()}
+    return np.concatenate(numbers), [Column(title, *found[at]) for at, title in enumerate(header.cells)]
+
+
+def _is_all_data(rows: list[list[str]], header: Header) -> bool:
+    """Saves looking at each row."""
+    if set(map(len, rows)) != {len(header.cells)} or "#" in "".join(map(itemgetter(0), rows)):
+        return False
+    eastings = list(map(itemgetter(header.east), rows))
+    return all(eastings) and bool(re.fullmatch(r"[-+.,0-9]*", "".join(eastings)))
 
 
 def _split_points(found: Records, wkt: Column) -> list[Column]:

@@ -29,9 +29,9 @@ def read_workbook(path: Path, content: bytes, crs: str | None) -> Records:
     header, number, title = headers[0]
     if len(headers) > 1:
         warn(f"{path}: only the sheet {title!r} is read, although {headers[1][2]!r} has positions too.")
-    width = len(header.cells)
-    rows = ((at, cells[:width]) for at, cells in sheets[title] if at > number)
-    return read_table(path, header, rows, crs, ".")
+    below = [row for row in sheets[title] if row[0] > number]
+    batch = [at for at, _ in below], [cells[: len(header.cells)] for _, cells in below]
+    return read_table(path, header, [batch], crs, ".")
 
 
 def _sheets(path: Path, content: bytes) -> dict[str, list[Row]]:

@@ -65,7 +65,7 @@ def fitted(settings: Mapping[str, Any]) -> dict[str, Any]:
     ]
     everything = np.concatenate([places.coordinates for places in found])
     lat, lon = np.sort(everything, axis=0)[len(everything) // 2].tolist()
-    points = np.concatenate([Area((lat, lon), (0, 0)).in_metres(places) for places in found])
+    points = np.concatenate([Area((lat, lon), (0, 0)).in_metres(_outermost(places, lon)) for places in found])
     least, greatest = points.min(axis=0), points.max(axis=0)
     margin = max(_LEAST_MARGIN_M, _MARGIN_SHARE * (greatest - least).max())
     size = dict(zip(("width_m", "height_m"), np.ceil(greatest - least + 2 * margin).tolist(), strict=True))
@@ -74,3 +74,15 @@ def fitted(settings: Mapping[str, Any]) -> dict[str, Any]:
     defaults = size | {"start": (0.0, height / 2), "end": (width, height / 2)}
     origin = to_lat_lon((lat, lon), corner[None])[0].round(7).tolist()
     return {key: value for key, value in defaults.items() if key not in settings} | {"origin": origin}
+
+
+def _outermost(places: Places, longitude: float) -> Places:
+    """Of many places, those that may bound the area. Away from the poles, a flat map is near enough."""
+    lat, lon = places.coordinates.T
+    if len(lat) < 10_000 or np.abs(lat).max() > 70:
+        return places
+    flat = np.array([((lon - longitude + 180) % 360 - 180) * np.cos(np.radians(lat)), lat])
+    least, greatest = flat.min(axis=1, keepdims=True), flat.max(axis=1, keepdims=True)
+    slack = 0.05 * (greatest - least).max()
+    rows = np.flatnonzero(((flat <= least + slack) | (flat >= greatest - slack)).any(axis=0))
+    return Places(places.coordinates[rows], True, lambda at, cause: places.mistake(int(rows[at]), cause))

@@ -57,8 +57,7 @@ def _without_repeats(roster: Roster, points: FloatArray, seconds: FloatArray, ro
             advice = "if several things share it, set id_column to a column that tells them apart"
             raise roster.records.mistake(row, f"{cause}: {advice}")
         roster.records.warn(row, f"{cause}, and the first counts. Left out: {counted(int(count), 'row')}")
-    rows = rows[~np.isin(rows, after[is_repeat])]
-    return rows[np.lexsort((seconds[rows], roster.owners[rows]))]
+    return identities.in_order(rows[~np.isin(rows, after[is_repeat])], roster.owners, seconds)
 
 
 def _doubt_jumps(roster: Roster, points: FloatArray, seconds: FloatArray, rows: IntArray) -> None:
@@ -104,7 +103,7 @@ def column_values(roster: Roster, column: Column) -> list[float | None]:
     if (changes := after[by_row[before] != by_row[after]]).size:
         row = int(changes.min())
         roster.records.warn(row, f"{column.title} changes along {_who(roster, row)}, so its median counts")
-    rows = rows[np.lexsort((by_row[rows], roster.owners[rows]))]
+    rows = identities.in_order(rows, roster.owners, by_row)
     bounds = pairwise(np.searchsorted(roster.owners[rows], np.arange(roster.owners.max() + 2)).tolist())
     return [
         float(by_row[rows[[(a + b - 1) // 2, (a + b) // 2]]].mean()) if a < b else None for a, b in bounds
