@@ -10,7 +10,8 @@ from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.errors import AisacError, nearest
 from aisac.readers import identities, titles
 from aisac.readers.formats import read_records
-from aisac.readers.records import NOTHING, WGS84, Column, Records, counted, warn
+from aisac.readers.missing import with_positions
+from aisac.readers.records import NOTHING, Column, Records, counted, warn
 from aisac.readers.times import Times, read_times, time_columns
 
 NONE = "none"  # as id_column: all rows are one track. As time_column: every row stands alone.
@@ -44,7 +45,7 @@ def read_roster(
     path: Path, crs: str | None, id_column: str | None, time_column: str | None, has_offset: bool
 ) -> Roster:
     found = read_records(path, crs)
-    found = _with_positions(found, is_log=bool(_time_columns(found, time_column)[0]))
+    found = with_positions(found, is_log=bool(_time_columns(found, time_column)[0]))
     ids = None if id_column is None else _asked_for(found, "id_column", id_column)
     columns, is_known = _time_columns(found, time_column)
     times = _times(found, columns, has_offset, is_asked=time_column is not None)
@@ -77,28 +78,6 @@ def _time_columns(found: Records, title: str | None) -> tuple[list[Column], bool
     if title is None:
         return time_columns(found)
     return list(filter(None, [_asked_for(found, "time_column", title)])), True
-
-
-def _with_positions(found: Records, is_log: bool) -> Records:
-    """A log has rows without a fix: empty ones, AIS's 91 and 181, a receiver's 0 and 0, marked outliers."""
-    if found.gap and not is_log:
-        raise found.gap
-    east, north = found.places.T
-    lacks = np.isnan(east) | np.isnan(north)
-    if found.crs == WGS84:
-        lacks |= ((north == 91) | (east == 181)) if is_log else ((north == 91) & (east == 181))
-        if is_log and not lacks.all() and np.abs(found.places[~lacks]).max() > 1:
-            lacks |= (east == 0) & (north == 0)
-    for visible in found.named(["visible"]) if found.named(["individuallocalidentifier"]) else ():
-        lacks |= visible.holds(lambda text: text.lower() == "false")
-    if lacks.all():
-        raise found.gap or AisacError(f"{found.path}: no row has a position.")
-    if not lacks.any():
-        return found
-    east, north = found.places[row := int(lacks.argmax())]
-    seen = "" if np.isnan(east + north) else f" (latitude {north:g}, longitude {east:g})"
-    found.warn(row, f"has no valid position{seen}. Left out: {counted(int(lacks.sum()), 'row')}")
-    return found.take(np.flatnonzero(~lacks))
 
 
 def _times(found: Records, columns: list[Column], has_offset: bool, is_asked: bool) -> Times | None:

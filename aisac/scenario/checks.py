@@ -7,6 +7,7 @@ from aisac.errors import SettingError
 from aisac.scenario import keys
 from aisac.scenario.passage import check_passage
 from aisac.scenario.site.zones import check_reach
+from aisac.scenario.tracks import is_track
 from aisac.values import shown
 
 if TYPE_CHECKING:
@@ -48,6 +49,8 @@ def _check_sizes(scenario: "Scenario") -> None:
     for key, limit in (("users", most_users), ("targets", limits.TARGETS)):
         if (count := len(getattr(scenario, key))) > limit:
             advice = f"clusters = N under [{key}] to reduce them to N hot spots"
+            if any(map(is_track, getattr(scenario, key))):
+                advice = f"{key}.file to fewer tracks, or {key}.id_column if the rows are grouped wrongly"
             if key == "users" and not scenario.streams:
                 advice = f"streams = K to serve up to {_MOST_SCHEDULED_USERS:,}, K at a time, or {advice}"
             raise SettingError(

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import date, time
-from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -13,6 +12,7 @@ from aisac.arrays import FloatArray
 from aisac.readers import timestamps
 from aisac.readers.titles import LATITUDES, LONGITUDES
 from aisac.scenario import packing
+from aisac.scenario.packing import Positions, Zones, is_packed
 from aisac.values import all_rounded, items, nesting, number, plain, shown
 
 Point = tuple[float, float]
@@ -23,70 +23,6 @@ Policy = str | tuple[int, ...]
 Notes = tuple[tuple[str, str], ...]
 
 FARTHEST = 1e9
-_MOST_PLAIN_FIXES = 1000
-_MOST_KEYED_FIXES = 50_000  # the names of flights depend on it
-_MOST_REMEMBERED = 4
-
-
-class Valid(tuple[Any, ...]):
-    """What has been checked, and need not be again. It can be large, so it is hashed once."""
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or super().__eq__(other)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (tuple(self),)
-
-    @cached_property
-    def _hash(self) -> int:
-        return super().__hash__()
-
-
-class Zones(Valid):
-    pass
-
-
-class Positions(Valid):
-    """Points and tracks."""
-
-    def __repr__(self) -> str:
-        return f"<{self._fixes:,} fixes>" if self._fixes > _MOST_PLAIN_FIXES else super().__repr__()
-
-    @cached_property
-    def _fixes(self) -> int:
-        return sum(len(member) for member in self if isinstance(member[0], tuple))
-
-    @cached_property
-    def _packed(self) -> tuple[str, str]:
-        return packing.pack(self)
-
-    def recorded(self) -> "Positions | str":
-        """Itself, or with long tracks a text that `positions` reads back."""
-        if self._fixes <= _MOST_PLAIN_FIXES:
-            return self
-        _remember(self._packed[0], self)
-        return self._packed[0]
-
-    def identity(self) -> "Positions | str":
-        """Itself, or a digest where writing it out as JSON would be felt."""
-        return self._packed[1] if self._fixes > _MOST_KEYED_FIXES else self
-
-
-_unpacked: dict[str, Positions] = {}  # every layer of a page asks for the scenario of its result
-
-
-def _remember(text: str, found: Positions) -> Positions:
-    _unpacked[text] = found
-    for oldest in list(_unpacked)[:-_MOST_REMEMBERED]:
-        _unpacked.pop(oldest, None)
-    return found
-
-
-def is_packed(value: Any) -> bool:
-    return isinstance(value, str) and value.startswith(packing.PREFIX)
 
 
 def as_tuples(rows: FloatArray) -> list[Any]:
@@ -152,7 +88,7 @@ def positions(value: Any) -> Positions:
     if isinstance(value, Positions):
         return value
     if is_packed(value):
-        return _unpacked.get(value) or _remember(
+        return packing.recalled(value) or packing.remember(
             value, Positions(_track(m) if m.ndim == 2 else point(m) for m in packing.unpack(value))
         )
     return Positions(_each(value, lambda m: _track(m) if nesting(m) == 2 else point(m), "a list of [x, y]"))

@@ -1,4 +1,4 @@
-"""Long tracks as one short text, so that results that record them stay quick to save, list and open.
+"""Keeping long tracks cheap: they are checked and hashed once, and results record them as one short text.
 
 The text is `PREFIX` and the Base64 of a zlib stream of little-endian 64-bit words: the number of members, a
 scale, each member's number of fixes (0 for a point), then all seconds, all x and all y. These are floats if
@@ -10,6 +10,7 @@ import base64
 import hashlib
 import zlib
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -19,6 +20,74 @@ from aisac.arrays import FloatArray
 
 PREFIX = "packed-1:"
 _MOST_BYTES = 1 << 30
+_MOST_PLAIN_FIXES = 1000
+_MOST_KEYED_FIXES = 50_000  # the names of flights depend on it
+_MOST_REMEMBERED = 4
+
+
+class Valid(tuple[Any, ...]):
+    """What has been checked, and need not be again. It can be large, so it is hashed once."""
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or super().__eq__(other)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (tuple(self),)
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+
+class Zones(Valid):
+    pass
+
+
+class Positions(Valid):
+    """Points and tracks."""
+
+    def __repr__(self) -> str:
+        return f"<{self._fixes:,} fixes>" if self._fixes > _MOST_PLAIN_FIXES else super().__repr__()
+
+    @cached_property
+    def _fixes(self) -> int:
+        return sum(len(member) for member in self if isinstance(member[0], tuple))
+
+    @cached_property
+    def _packed(self) -> tuple[str, str]:
+        return pack(self)
+
+    def recorded(self) -> "Positions | str":
+        """Itself, or with long tracks a text that `kinds.positions` reads back."""
+        if self._fixes <= _MOST_PLAIN_FIXES:
+            return self
+        remember(self._packed[0], self)
+        return self._packed[0]
+
+    def identity(self) -> "Positions | str":
+        """Itself, or a digest where writing it out as JSON would be felt."""
+        return self._packed[1] if self._fixes > _MOST_KEYED_FIXES else self
+
+
+_unpacked: dict[str, Positions] = {}  # every layer of a page asks for the scenario of its result
+
+
+def remember(text: str, found: Positions) -> Positions:
+    _unpacked[text] = found
+    for oldest in list(_unpacked)[:-_MOST_REMEMBERED]:
+        _unpacked.pop(oldest, None)
+    return found
+
+
+def recalled(text: str) -> Positions | None:
+    return _unpacked.get(text)
+
+
+def is_packed(value: Any) -> bool:
+    return isinstance(value, str) and value.startswith(PREFIX)
 
 
 def pack(members: Sequence[Any]) -> tuple[str, str]:

@@ -141,6 +141,11 @@ def test_a_log_without_ids_is_one_track(site):
     [
         (table("name,time,lat,lon", "ANNA,{s},{lat},{lon}"), {}, "two places at one time.*id_column"),
         (table("id,frame,lat,lon", "{who},{s},{lat},{lon}"), {}, "several rows.*time_column"),
+        (
+            "id,t,x,y" + "".join(f"\n{n // 2},{n % 2},{n},9" for n in range(66)),
+            {},
+            "33 targets.*fewer tracks",
+        ),
         (PLAIN, {"id_column": "ib"}, "id_column = 'ib' is not among its columns: did you mean 'id'"),
         (PLAIN + "\n,9,47.3,8.1", {}, "row 8: has a time but no id"),
         (PLAIN + "\nv0,,47.3,8.1", {}, "row 8: id 'v0' has several rows, so each needs a time"),
@@ -221,7 +226,7 @@ def test_long_tracks_are_recorded_briefly_and_come_back_whole(small, store, deci
     scenario = small.replace(targets=[np.c_[np.arange(5000) / 10, walk], [5, 6]], policy="never")
     text = json.dumps(scenario.recorded())
     assert len(text) < len(json.dumps(scenario.identity())) * (0.4 if decimals == 3 else 1)
-    aisac.scenario.kinds._unpacked.clear()
+    aisac.scenario.packing._unpacked.clear()
     assert aisac.Scenario.from_settings(json.loads(text)) == pickle.loads(pickle.dumps(scenario)) == scenario
     assert small.replace(**json.loads(text)) == scenario
     assert scenario.replace(altitude_m=90).targets is scenario.targets

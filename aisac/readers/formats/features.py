@@ -71,6 +71,10 @@ def coordinates(places: Any) -> FloatArray:
 def _pairs(places: Any) -> FloatArray | None:
     with suppress(ValueError, TypeError, LookupError, OverflowError):
         pairs = [(place[0], place[1]) for place in places]
+        if len(pairs) == 1 and all(type(number) is float for number in pairs[0]):  # quick, for many Points
+            return (
+                np.array([list(map(values.rounded, pairs[0]))]) if sum(map(abs, pairs[0])) < 1e300 else None
+            )
         if set(map(type, places)) <= {list, tuple} and bool not in set(map(type, chain.from_iterable(pairs))):
             found = np.array(pairs, float).reshape(len(pairs), 2)
             return values.all_rounded(found) if (np.abs(found) < 1e300).all() else None

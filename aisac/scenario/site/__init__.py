@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from aisac import values
-from aisac.scenario import keys, kinds
+from aisac.scenario import keys, kinds, packing
 from aisac.scenario.site import timing
 from aisac.scenario.site.area import Area, fitted, number
 from aisac.scenario.site.groups import Group, filled
@@ -22,7 +22,7 @@ def place(settings: Mapping[str, Any], changed: Collection[str], folder: Path) -
     fresh = [
         key
         for key in (*keys.GROUPS, "start", "end", "no_fly")
-        if key in placed and not isinstance(placed[key], kinds.Valid if key in changed else tuple)
+        if key in placed and not isinstance(placed[key], packing.Valid if key in changed else tuple)
     ]
     # A file named in a change may also be relative to where the change was typed.
     folders = {key: (folder, Path()) if key in changed else (folder,) for key in fresh}

@@ -13,7 +13,7 @@ from aisac.errors import SettingError
 from aisac.readers import titles
 from aisac.readers.records import LOCAL, warn
 from aisac.readers.roster import Roster, read_roster
-from aisac.scenario import keys, kinds
+from aisac.scenario import keys, kinds, packing
 from aisac.scenario.fields import Fields
 from aisac.scenario.site import timing
 from aisac.scenario.site.area import Area
@@ -128,7 +128,7 @@ def filled(names: list[str], prefix: str, first: int = 0) -> list[str]:
 
 
 def _table(group: str, value: Any) -> dict[str, Any]:
-    if isinstance(value, str | Path) and not kinds.is_packed(value):
+    if isinstance(value, str | Path) and not packing.is_packed(value):
         return {"file": value}
     if not isinstance(value, Mapping):
         return {"positions": value}

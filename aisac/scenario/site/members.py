@@ -9,19 +9,19 @@ from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.readers import identities, number_formats
 from aisac.readers.records import NOTHING, Column, counted
 from aisac.readers.roster import Roster
-from aisac.scenario import kinds
+from aisac.scenario import kinds, packing
 from aisac.scenario.kinds import Point, Track
 
 _SAME_PLACE_M = 50.0  # two receivers may report one second with so much between them
 _SPIKE_M, _SPIKE_MPS, _SPIKE_RATIO = 500.0, 50.0, 10.0
 
 
-def members(roster: Roster, points: FloatArray, began: datetime | None) -> kinds.Positions:
+def members(roster: Roster, points: FloatArray, began: datetime | None) -> packing.Positions:
     """A point for each row that stands alone, and a track for rows that belong together."""
     if (far := np.abs(points).max(axis=1) > kinds.FARTHEST).any():
         raise roster.records.mistake(far.argmax(), f"lies beyond {kinds.FARTHEST:g} m")
     if roster.times is None:
-        return kinds.Positions(kinds.as_tuples(points))
+        return packing.Positions(kinds.as_tuples(points))
     seconds, owners = roster.times.seconds_since(began), roster.owners
     is_alone = np.bincount(owners) == 1
     rows = _without_repeats(roster, points, seconds, np.flatnonzero(~np.isnan(seconds) | is_alone[owners]))
@@ -37,7 +37,7 @@ def members(roster: Roster, points: FloatArray, began: datetime | None) -> kinds
         fixes[first][1:] if alone else tuple(fixes[first:last])
         for alone, (first, last) in zip(is_alone.tolist(), bounds, strict=True)
     ]
-    return kinds.Positions(found)
+    return packing.Positions(found)
 
 
 def _who(roster: Roster, row: int) -> str:
@@ -98,7 +98,7 @@ def column_values(roster: Roster, column: Column) -> list[float | None]:
             cause = f"{column.title} = {text!r:.40} is not a number"
             raise roster.records.mistake(column.first_row(text), cause) from None
     by_row = numbers[column.codes]
-    rows = np.flatnonzero(~np.isnan(by_row))
+    rows: IntArray = np.flatnonzero(~np.isnan(by_row))
     before, after = identities.steps(rows, roster.owners, by_row)
     if (changes := after[by_row[before] != by_row[after]]).size:
         row = int(changes.min())

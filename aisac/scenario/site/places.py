@@ -12,7 +12,7 @@ from aisac import values
 from aisac.arrays import FloatArray
 from aisac.errors import AisacError, SettingError
 from aisac.readers.records import LOCAL, Records, look_like_degrees, warn
-from aisac.scenario import keys, kinds
+from aisac.scenario import keys, kinds, packing
 from aisac.scenario.kinds import Point
 
 NEEDS_ORIGIN = "is a latitude and longitude, so the area needs an origin = {lat = .., lon = ..}"
@@ -64,7 +64,7 @@ def marked(key: str, value: Any) -> Any:
 
 
 def _holds_table(value: Any) -> bool:
-    if not isinstance(value, tuple | list) or isinstance(value, kinds.Valid):
+    if not isinstance(value, tuple | list) or isinstance(value, packing.Valid):
         return False
     return any(not isinstance(v, float) and (isinstance(v, Mapping) or _holds_table(v)) for v in value)
 
@@ -98,7 +98,9 @@ def path_of(key: str, name: Any, folders: tuple[Path, ...]) -> Path:
 
 def doubt_degrees(key: str, written: Any, origin: Point | None) -> None:
     """Warn if the plain numbers of a setting seem to be latitudes and longitudes."""
-    if isinstance(written, kinds.Valid) or not len(points := np.array(list(_pairs(written))).reshape(-1, 2)):
+    if isinstance(written, packing.Valid) or not len(
+        points := np.array(list(_pairs(written))).reshape(-1, 2)
+    ):
         return
     if origin is None:
         are_degrees = look_like_degrees(points)

@@ -16,7 +16,7 @@ from aisac.readers.records import warn
 from aisac.readers.roster import Roster
 from aisac.readers.times import MIXED_ZONES, Times
 from aisac.readers.timestamps import microseconds
-from aisac.scenario import keys, kinds
+from aisac.scenario import keys, kinds, packing
 from aisac.scenario.tracks import is_track
 
 IN_SECONDS = "0"  # as the note of a file without timestamps
@@ -65,7 +65,7 @@ def shifted(positions: Any, seconds: float) -> Any:
         fixes[:, 0] = (fixes[:, 0] - seconds).round(6)
         return tuple(kinds.as_tuples(fixes))
 
-    return kinds.Positions(earlier(member) if is_track(member) else member for member in positions)
+    return packing.Positions(earlier(member) if is_track(member) else member for member in positions)
 
 
 def start_of(settings: Mapping[str, Any]) -> str | float | None:
