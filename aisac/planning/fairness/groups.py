@@ -1,6 +1,7 @@
 """Which users are served together: overlapping groups of those whom the array can tell apart.
 
-The choice depends on no objective, flight, solver or sensing setting, so all of those share their cells.
+They are what a proportionally fair scheduler would serve while it toured the area, judged by a cheap stand-in
+for the solver. The choice depends on no objective, path, solver or sensing setting, so those share cells.
 """
 
 import random
@@ -10,16 +11,18 @@ from math import ceil, comb
 
 import numpy as np
 
-from aisac.arrays import ComplexArray, FloatArray, IntArray
+from aisac.arrays import FloatArray, IntArray
 from aisac.physics.scene import Scene
 from aisac.scenario import Scenario
 
 Groups = tuple[tuple[int, ...], ...]
 
 _ALL_SUBSETS = 64  # up to this many possible groups, all are taken
-_ENOUGH_GROUPS = 120
-_LEAST_PARTITIONS, _MOST_PARTITIONS = 2, 12
-_VIEWPOINTS = 6
+# A user is in about so many groups: the most, unless that makes more than enough, but never below the least.
+_LEAST_COVER, _MOST_COVER, _ENOUGH_GROUPS = 2, 8, 120
+_CANDIDATES = 96  # of the users who have had least so far
+_VIEWPOINTS, _SPREAD = 6, 0.12  # a group is judged from so many places, within this share of the area
+_STRIDE = np.array([0.7548776662, 0.5698402910])  # steps of this size cover a square evenly
 
 
 def choose_groups(scenario: Scenario) -> Groups:
@@ -51,51 +54,71 @@ def as_groups(members: IntArray) -> Groups:
 def _chosen(scenes: tuple[Scene, ...], area: tuple[float, float], streams: int) -> Groups:
     users, draw = len(scenes[0].users), random.Random(0)
     size = min(streams, scenes[0].antennas)
-    partitions = int(np.clip(_ENOUGH_GROUPS // ceil(users / size), _LEAST_PARTITIONS, _MOST_PARTITIONS))
-    groups: list[tuple[int, ...]] = []
-    for _ in range(partitions):
-        points = np.array([[draw.random(), draw.random()] for _ in range(_VIEWPOINTS)]) * area
-        groups += _partition(_crowding(scenes, points), size, draw)
-    return tuple(sorted(set(groups)))
-
-
-def _vectors(scene: Scene, points: FloatArray) -> ComplexArray:
-    columns, rows = scene.array_shape
-    places = np.array([(m, n) for n in range(rows) for m in range(columns)])
-    return np.asarray(np.exp(-1j * np.pi * scene.geometry(points).cosines @ places.T) / np.sqrt(len(places)))
-
-
-def _crowding(scenes: tuple[Scene, ...], points: FloatArray) -> FloatArray:
-    total = np.zeros((len(scenes[0].users),) * 2)
-    for scene in scenes:
-        for vectors in _vectors(scene, points):
-            total = total - np.log(1 + 1e-5 - np.abs(vectors @ vectors.conj().T) ** 2)
-    total = np.asarray(total)
-    np.fill_diagonal(total, 0)
-    return total
-
-
-def _partition(crowding: FloatArray, size: int, draw: random.Random) -> list[tuple[int, ...]]:
-    users = len(crowding)
+    count = ceil(users / size * np.clip(_ENOUGH_GROUPS * size / users, _LEAST_COVER, _MOST_COVER))
+    had, groups = np.full(users, 0.5), set[tuple[int, ...]]()
     order = np.argsort([draw.random() for _ in range(users)])
-    count = ceil(users / size)
-    group_of = np.argsort(order) % count
-    load = np.array([crowding[group_of == group].sum(axis=0) for group in range(count)])
-    everyone = np.arange(users)
-    for _ in range(4):
-        for user in order:
-            own = group_of[user]
-            change = (
-                load[group_of, user]
-                + load[own]
-                - 2 * crowding[user]
-                - load[own, user]
-                - load[group_of, everyone]
-            )
-            change[group_of == own] = 0
-            if change[other := change.argmin()] < -1e-9:
-                difference = crowding[other] - crowding[user]
-                load[own] += difference
-                load[group_of[other]] -= difference
-                group_of[user], group_of[other] = group_of[other], own
-    return [tuple(np.flatnonzero(group_of == group).tolist()) for group in range(count)]
+    is_placed, turn = np.zeros(users, dtype=bool), 0
+    while turn < count or not is_placed.all():
+        candidates = order[np.lexsort((had[order], is_placed[order]))[: max(_CANDIDATES, 2 * size)]]
+        offsets = np.array([[draw.random(), draw.random()] for _ in range(_VIEWPOINTS)]) * 2 - 1
+        points = (0.05 + 0.9 * ((0.5 + turn * _STRIDE) % 1) + _SPREAD * offsets) * area
+        scene = scenes[turn % len(scenes)].serving(candidates.tolist())
+        chosen, rates = _best_group(_StandIn(scene, points, size), 1 / had[candidates], size)
+        members = candidates[chosen]
+        had[members] += np.maximum(rates, 0.5)
+        is_placed[members], turn = True, turn + 1
+        groups.add(tuple(sorted(members.tolist())))
+    return tuple(sorted(groups))
+
+
+def _best_group(stand_in: "_StandIn", prices: FloatArray, size: int) -> tuple[list[int], FloatArray]:
+    """The first candidate, and whoever adds most priced rate. Then each of those must defend its place."""
+    group, rates = [0], stand_in.rates_with_each([])[0]
+    for _ in range(size - 1):
+        larger, more = _with_best(stand_in, prices, group)
+        if more @ prices[larger] <= rates @ prices[group]:
+            break
+        group, rates = larger, more
+    for _ in group[1:]:
+        group, rates = _with_best(stand_in, prices, [group[0], *group[2:]])
+    return group, rates
+
+
+def _with_best(stand_in: "_StandIn", prices: FloatArray, group: list[int]) -> tuple[list[int], FloatArray]:
+    rates = stand_in.rates_with_each(group)
+    values = rates[:, :-1] @ prices[group] + rates[:, -1] * prices
+    values[group] = -1
+    return [*group, best := int(values.argmax())], rates[best]
+
+
+class _StandIn:
+    """MMSE rates at equal powers, seen from a few places. Errors are noise that grows with the signals."""
+
+    def __init__(self, scene: Scene, points: FloatArray, size: int) -> None:
+        radio, (columns, rows), (cosines, gains) = scene.radio, scene.array_shape, scene.geometry(points)
+        power = np.minimum(radio.budget / size / radio.dl_noise, radio.user_power / radio.ul_noise)
+        snr = gains * power * scene.antennas
+        turn = np.radians(scene.attitude_error_deg) ** 2 + (scene.user_error_m**2 * gains / scene.strengths)
+        leak = scene.scatter / scene.antennas + turn * (columns**2 + rows**2 - 2) / 4
+        snr = np.minimum(snr / (1 + (size - 1) * (snr * leak).mean(axis=1, keepdims=True)), 1e10)
+        places = np.array([(m, n) for n in range(rows) for m in range(columns)])
+        vectors = np.exp(-1j * np.pi * cosines @ places.T) * np.sqrt(snr / scene.antennas)[..., None]
+        self.gram = vectors.conj() @ vectors.mT + np.eye(len(scene.users))
+        self.distortion = radio.distortion
+        self.floor = max(radio.dl_floor, radio.ul_floor) * (4 if scene.is_uncertain else 1)
+
+    def rates_with_each(self, group: list[int]) -> FloatArray:
+        """(candidates, members + 1): the group's mean rates if that candidate joined it, its own last.
+
+        An SINR is ``1 / [G⁻¹]_kk − 1``, and a further row changes G⁻¹ by rank one.
+        """
+        border = self.gram[:, group]
+        inverse = np.linalg.inv(border[:, :, group])
+        pull = inverse @ border
+        rest = np.maximum((self.gram.diagonal(axis1=1, axis2=2) - (border.conj() * pull).sum(axis=1)).real, 1)
+        errors = inverse.diagonal(axis1=1, axis2=2).real[..., None] + np.abs(pull) ** 2 / rest[:, None]
+        sinr = np.maximum(np.concatenate([1 / errors, rest[:, None]], axis=1) - 1, 0)
+        sinr /= 1 + sinr * self.distortion
+        return np.asarray(
+            (np.log2(1 + sinr) * (sinr >= self.floor).all(axis=1, keepdims=True)).mean(axis=0).T
+        )

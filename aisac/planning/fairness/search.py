@@ -20,9 +20,9 @@ from aisac.planning.policies import error_bound
 from aisac.planning.task import Route
 from aisac.scenario import Scenario
 
-_CLOSE_ENOUGH = 0.002  # a gap at which the search ends
+_CLOSE_ENOUGH = 0.001  # a gap at which the search ends
 _WORK = 3e9  # rough operations, which set how many flights are tried
-_LEAST_TRIES, _MOST_TRIES = 6, 240
+_LEAST_TRIES, _MOST_TRIES = 18, 240
 _UNSERVED_PRICE = 100  # times the highest of the others
 
 
@@ -52,7 +52,7 @@ def best_flight(scenario: Scenario, offers: Offers, members: IntArray) -> Best:
         else:
             search.move_prices(search.tries // 3)
             search.improve_locally(search.tries // 2)
-    return Best(search.best.route, search.gap)
+    return Best(search.best.route, float(search.gap))
 
 
 class _Priced:
@@ -82,6 +82,7 @@ class _Search:
         self.objective, users = objective_of(scenario), len(scenario.users)
         self.can_be_served = self._find_servable()
         self.bound, self.bounding_prices = np.inf, np.ones(users)
+        self.tolerance = 1e-7 if members.size < 200 else 1e-4 if users < 200 else 1e-3
         self._tried: dict[bytes, _Tried] = {}
         self.best = self._try(self._plan(np.ones(users)))
         sharing = 20 * (users**3 / 30 + 30 * min(scenario.slots, 60) * members.size) * (len(members) > 1)
@@ -163,9 +164,7 @@ class _Search:
     def _try(self, route: Route) -> _Tried:
         if (key := np.concatenate(route).tobytes()) not in self._tried:
             stays, cost = self._stays(route), self._cost(route)
-            _, rates, prices = allot(
-                self.objective, stays, self.members, 1e-4 if len(self.members) > 64 else 1e-7
-            )
+            _, rates, prices = allot(self.objective, stays, self.members, self.tolerance)
             slots = round(
                 sum(stay.time * stay.offer.feasible[stay.waypoint] for stay in stays) * len(route.psi)
             )

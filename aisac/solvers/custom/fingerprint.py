@@ -22,6 +22,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from aisac.solvers.interface import Solver
+
 _LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 _CLASS_BOOKKEEPING = {"__module__", "__doc__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__"}
 
@@ -79,7 +81,8 @@ class _Walk:
                 if self._is_users(named.__module__) and named is not value
                 else named.__name__
             )
-            yield from (self.digest(part, names) for part in self._contents(value))
+            with suppress(Exception):  # an object that will not be looked into counts by its type
+                yield from (self.digest(part, names) for part in self._contents(value))
 
     def _contents(self, value: Any) -> Iterator[Any]:
         """What an object is made of, as far as that can be told."""
@@ -102,8 +105,8 @@ class _Walk:
 
     def _state(self, value: Any) -> Iterator[Any]:
         library = type(value).__module__.partition(".")[0]
-        if hasattr(type(value), "identity") and library == "aisac":  # a solver that this one builds on
-            yield from (value.identity(), None if value.is_built_in else value.function)
+        if isinstance(value, Solver):  # that this one builds on
+            yield from (value.identity(), None if value.is_built_in else getattr(value, "function", None))
         elif library in ("pandas", "xarray") and hasattr(value, "to_dict"):
             yield repr(value.to_dict())
         elif isinstance(value, np.ndarray):

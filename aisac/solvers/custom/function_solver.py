@@ -1,8 +1,8 @@
 """``@aisac.solver``: a function of `Links` behind the solvers' interface."""
 
-import inspect
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Function = Callable[..., Any]
 
 # Every function that has been made a solver and still exists, so that a saved sweep can find its own.
-_DEFINED: "weakref.WeakValueDictionary[int, Function]" = weakref.WeakValueDictionary()
+_DEFINED: "weakref.WeakValueDictionary[tuple[str, int], Function]" = weakref.WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +44,7 @@ class FunctionSolver(Solver):
         defaults = option_rules.from_json(identity.get("options", {}))
         if "code" not in identity:
             return cls(**about, function=getattr(built_in, "function", None), defaults=defaults, is_ours=True)
-        pins = (PinnedCode.of(function) for function in list(_DEFINED.values()))
+        pins = (PinnedCode.of(found) for (name, _), found in list(_DEFINED.items()) if name == about["name"])
         code = next((pin for pin in pins if pin.digest == identity["code"]), PinnedCode(identity["code"]))
         return cls(**about, function=code.function, defaults=defaults, code=code)
 
@@ -158,8 +158,8 @@ def solver(function: Function | None = None, /, *, name: str | None = None, revi
         )
     revision = values.checked("revision", revision, values.whole)
     is_ours = getattr(function, "__module__", None) == "aisac.solvers.baselines"
-    if not is_ours and not inspect.ismethod(function):
-        _DEFINED[id(function)] = function
+    with suppress(TypeError):  # it cannot be referred to weakly
+        _DEFINED[name, id(function)] = function
     return FunctionSolver(name, revision, function, option_rules.declared(name, function), is_ours=is_ours)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import weakref
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class _Opaque:
 
 
 _REQUIRED = _Opaque("required")
+# Those that this process still holds, so that a saved sweep can find its own again.
+_HELD: "weakref.WeakValueDictionary[str, _Opaque]" = weakref.WeakValueDictionary()
 
 
 def declared(name: str, function: Callable[..., Any]) -> dict[str, Any]:
@@ -91,14 +94,20 @@ def to_json(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def from_json(saved: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: _Opaque(v["digest"]) if isinstance(v, dict) else _frozen(v) for key, v in saved.items()}
+    return {
+        key: _HELD.get(v["digest"]) or _Opaque(v["digest"]) if isinstance(v, dict) else _frozen(v)
+        for key, v in saved.items()
+    }
 
 
 def _canonical(value: Any) -> Any:
     """Numbers are rounded as a scenario's are, and the function gets the rounded ones."""
     if _is_plain(value):
         return _rounded(value)
-    return value if isinstance(value, _Opaque) else _Opaque(fingerprint(value).digest, _detached(value))
+    if isinstance(value, _Opaque):
+        return value
+    digest = fingerprint(value).digest
+    return _HELD.setdefault(digest, _Opaque(digest, _detached(value)))
 
 
 def _is_plain(value: Any) -> bool:
