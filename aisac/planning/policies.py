@@ -59,22 +59,31 @@ def schedule(scenario: Scenario) -> IntArray:
     if isinstance(policy, tuple):
         psi[:] = policy
     elif policy == "adaptive":
-        psi[_adaptive(scenario, _observer(scenario))] = 1
+        adaptive, observe = Adaptive(scenario), _observer(scenario)
+        while adaptive.next_slot < scenario.slots:
+            psi[adaptive.next_slot] = 1
+            adaptive.note(observe(adaptive.next_slot))
     elif policy != "never":
         psi[:: 1 if policy == "always" else int(policy.removeprefix("every:"))] = 1
     return psi
 
 
-def _adaptive(scenario: Scenario, observe: Callable[[int], Observation]) -> list[int]:
+class Adaptive:
     """Algorithm 1: double the interval while the observed quantity holds still, and halve it when not."""
-    sensed, slot, interval = [0], 1, 1
-    while slot < scenario.slots:
-        change = max(map(_relative_change, observe(sensed[-1]), observe(slot)), default=0.0)
-        interval = 2 * interval if change <= scenario.change_threshold else interval // 2
-        interval = min(max(interval, scenario.min_interval), scenario.max_interval)
-        sensed.append(slot)
-        slot += interval
-    return sensed
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.threshold = scenario.change_threshold
+        self.shortest, self.longest = scenario.min_interval, scenario.max_interval
+        self.next_slot, self.interval = 0, 1
+        self.before: Observation = ()
+
+    def note(self, observed: Observation) -> None:
+        """Take what the look in ``next_slot`` has shown, and move that on."""
+        if self.next_slot:
+            change = max(map(_relative_change, self.before, observed), default=0.0)
+            interval = 2 * self.interval if change <= self.threshold else self.interval // 2
+            self.interval = min(max(interval, self.shortest), self.longest)
+        self.next_slot, self.before = self.next_slot + self.interval, observed
 
 
 def _relative_change(before: Sequence[float], after: Sequence[float]) -> float:

@@ -23,9 +23,16 @@ _OF_THE_WORLD = (
 
 
 def replay(
-    result: xr.Dataset, draws: int = 1000, seed: int = 0, *, typical: bool = False, **changes: Any
+    result: xr.Dataset,
+    draws: int | None = None,
+    seed: int = 0,
+    *,
+    typical: bool = False,
+    closed_loop: bool = False,
+    runs: int | None = None,
+    **changes: Any,
 ) -> xr.Dataset:
-    """Put the beams of a cell or a flight through fresh draws of the errors.
+    """Put the beams of a cell or a flight through fresh draws of the errors, by default 1,000.
 
     Returns ``throughput``, ``feasible`` and the SINRs along ``draw``, and the outage probability of each
     slot and link. Draws are independent from slot to slot, and none is one that a design has seen.
@@ -34,16 +41,34 @@ def replay(
     ----------
     typical
         Take the typical errors and ceiling in place of the scenario's.
+    closed_loop
+        Fly the path ``runs`` times, by default 100, with simulated detections, a filter, and beams solved
+        for its estimates. Returns ``real_error``, ``lost`` and ``throughput`` along ``run``.
     changes
         Errors, or other settings of the radio and the echoes, such as ``user_error_m=3``.
     """
     if not isinstance(result, xr.Dataset) or "throughput" not in result:
         raise AisacError("Only a cell or a flight can be replayed, as a whole Dataset.")
-    for key, value, least in (("draws", draws, 1), ("seed", seed, 0)):
-        if values.checked(key, value, values.whole) < least:
-            raise SettingError(key, f"= {values.shown(value)} must be at least {least}.")
-    world = _world(scenario_of(result), typical, changes)
-    return replay_beams(result, world, values.whole(draws), values.whole(seed))
+    if runs is not None and not closed_loop:
+        raise SettingError("runs", "counts the runs of a closed loop: ask for one, or give draws.")
+    if runs is not None and draws is not None:
+        raise SettingError("runs", "and draws are both given, but a closed loop draws once a run: keep one.")
+    key, count = ("draws", draws) if runs is None else ("runs", runs)
+    count = _at_least(key, (100 if closed_loop else 1000) if count is None else count, 1)
+    seed, world = _at_least("seed", seed, 0), _world(scenario_of(result), typical, changes)
+    if not closed_loop:
+        return replay_beams(result, world, count, seed)
+    if "target_error_m" in map(keys.canonical, changes):
+        raise SettingError("target_error_m", "cannot be set in a closed loop, whose filter makes that error.")
+    from aisac.replaying.closed_loop import replay_loop
+
+    return replay_loop(result, world, count, seed)
+
+
+def _at_least(key: str, value: Any, least: int) -> int:
+    if values.checked(key, value, values.whole) < least:
+        raise SettingError(key, f"= {values.shown(value)} must be at least {least}.")
+    return values.whole(value)
 
 
 def _world(scenario: Scenario, typical: bool, changes: dict[str, Any]) -> Scenario:

@@ -6,17 +6,7 @@ import xarray as xr
 from aisac.physics.detection import as_ratio, detection_probability
 from aisac.physics.tracking import covariances_along, position_error, true_places
 from aisac.scenario import Scenario
-from aisac.tracking.looks import scenario_of_flight, turns_of
-
-_LABELS = {
-    "detection_probability": ("detection probability", "1"),
-    "position_error": ("position error", "m"),
-    "variance_x": ("variance of the position east", "m2"),
-    "variance_y": ("variance of the position north", "m2"),
-    "covariance_xy": ("covariance of the position east and north", "m2"),
-    "target_x": ("target's distance east", "m"),
-    "target_y": ("target's distance north", "m"),
-}
+from aisac.tracking.looks import described, scenario_of_flight, turns_of
 
 
 def track(flight: xr.Dataset) -> xr.Dataset:
@@ -49,11 +39,8 @@ def track_in(scenario: Scenario, flight: xr.Dataset) -> xr.Dataset:
         "target_x": places[..., 0],
         "target_y": places[..., 1],
     }
-    variables = {
-        name: (("slot", "target"), found[name], {"long_name": long_name, "units": units})
-        for name, (long_name, units) in _LABELS.items()
-    }
-    along = {name: found for name, found in flight.coords.items() if {*found.dims} <= {"slot", "target"}}
+    variables = described(("slot", "target"), found)
+    along = {name: label for name, label in flight.coords.items() if {*label.dims} <= {"slot", "target"}}
     return xr.Dataset(
         variables, along, {key: flight.attrs[key] for key in ("name", "scenario") if key in flight.attrs}
     )

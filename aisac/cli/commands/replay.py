@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import aisac
-from aisac.cli.app import DEFAULT_STORE, AsJson, Settings, StoreArgument, app, existing_store
+from aisac.cli.app import (
+    DEFAULT_STORE,
+    AsJson,
+    Scheduler,
+    Settings,
+    StoreArgument,
+    app,
+    existing_store,
+    solving_on,
+)
 from aisac.cli.printing import print_fields, print_json
+from aisac.errors import AisacError
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,17 +32,34 @@ def replay(
     name: Annotated[str | None, Option(help="The flight, or its scenario. By default the latest.")] = None,
     settings: Settings = None,
     typical: Annotated[bool, Option("--typical", help="Take the typical errors and ceiling.")] = False,
-    draws: Annotated[int, Option(help="Draws of the errors in each slot.")] = 1000,
+    draws: Annotated[int | None, Option(help="Draws of the errors in each slot. By default 1,000.")] = None,
+    closed_loop: Annotated[
+        bool, Option("--closed-loop", help="Track the targets, and solve the beams for the estimates.")
+    ] = False,
+    runs: Annotated[int | None, Option(help="Runs of the closed loop. By default 100.")] = None,
+    solver: Annotated[
+        str | None, Option(help="FILE.py:NAME or MODULE:NAME, for the closed loop of a flight with your own.")
+    ] = None,
+    scheduler: Scheduler = None,
     seed: int = 0,
     as_json: AsJson = False,
 ) -> None:
-    """Put a flight's beams through fresh draws of the errors."""
+    """Put a flight's beams through fresh draws of the errors, or fly it in a closed loop."""
     from aisac.cli import parsing
     from aisac.physics.scene import TYPICAL
     from aisac.replaying.summary import headline
 
     flight = existing_store(store).flight(name)
-    replayed = aisac.replay(flight, draws, seed, typical=typical, **parsing.settings(settings or []))
+    changes = parsing.settings(settings or [])
+    if solver:
+        _load_own(solver, flight)
+    with solving_on(scheduler):
+        replayed = aisac.replay(
+            flight, draws, seed, typical=typical, closed_loop=closed_loop, runs=runs, **changes
+        )
+    if closed_loop:
+        _print_loop(flight, replayed, as_json)
+        return
     world = aisac.scenario_of(replayed)
     summary = {
         "flight": flight.attrs["name"],
@@ -48,6 +75,41 @@ def replay(
         "outage_by_link": _by_link(replayed),
     }
     (print_json if as_json else _print_replay)(summary)
+
+
+def _load_own(text: str, flight: "xr.Dataset") -> None:
+    """A flight finds its solver's function among those that have been loaded."""
+    from aisac.cli.solver_files import load_solver
+    from aisac.results import solvers_of
+
+    if load_solver(text).name != solvers_of(flight)[label := flight.attrs["solver"]].name:
+        raise AisacError(f"--solver {text}: the flight was made with {label}. Plan again to use another.")
+
+
+def _print_loop(flight: "xr.Dataset", replayed: "xr.Dataset", as_json: bool) -> None:
+    from aisac.replaying.closed_loop import headline
+
+    name, planned, figures = flight.attrs["name"], flight.attrs["average_throughput"], headline(replayed)
+    if as_json:
+        by_slot = {
+            f"{kind}_by_slot": replayed[kind].values.tolist() for kind in ("rms_error", "position_error")
+        }
+        print_json({"flight": name, "planned_throughput": planned, **figures, **by_slot})
+        return
+    errors = "{rms:.2f} m, and {worst:.2f} m at worst"
+    detected = "" if figures["detected_share"] is None else f", detecting {figures['detected_share']:.1%}"
+    print_fields(
+        f"{name}: {figures['runs']:,} runs of the closed loop",
+        {
+            "planned": f"{planned:.2f} bit/s/Hz",
+            "delivered": f"{figures['average_throughput']:.2f} bit/s/Hz",
+            "outage probability": f"{figures['outage_probability']:.1%} of slots break a floor",
+            "sensing slots": f"{figures['sensing_slots']:.1f}{detected}",
+            "expected error": errors.format(**figures["expected_error_m"]),
+            "real error": errors.format(**figures["real_error_m"]),
+            "lost tracks": f"{figures['lost_tracks']:.1%}",
+        },
+    )
 
 
 def _by_link(replayed: "xr.Dataset") -> list[dict[str, Any]]:

@@ -1,0 +1,119 @@
+"""One run of the closed loop: beams for the estimate, echoes from the truth, and a filter between them."""
+
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from aisac.arrays import BoolArray, FloatArray, IntArray
+from aisac.physics import evaluator
+from aisac.physics.detection import MOST_SINR, Sensor, threshold
+from aisac.physics.scene import Scene
+from aisac.physics.tracking import FIRST_COVARIANCE, Motion, position_error
+from aisac.planning.policies import Adaptive
+from aisac.tracking.estimator import Estimator
+
+MISSES_TO_LOSE = 3
+ERRORS_TO_LOSE = 5.0
+
+Design = Callable[[Scene, FloatArray], evaluator.Beams]
+
+
+class Turn(NamedTuple):
+    """A cell of a slot, by ψ: the scene that its beams are made for, and the one that they meet."""
+
+    share: float
+    planned: dict[int, Scene]
+    real: dict[int, Scene]
+
+
+class Run(NamedTuple):
+    """Along slots, and from ``estimate`` on also along targets."""
+
+    psi: IntArray
+    throughput: FloatArray
+    feasible: BoolArray
+    estimate: FloatArray
+    believed_error: FloatArray
+    detected: BoolArray
+    lost: BoolArray
+
+
+@dataclass(frozen=True)
+class Loop:
+    """All that the runs of a flight share. With ``adaptive``, that decides when to sense, and not ``psi``."""
+
+    path: FloatArray
+    psi: IntArray
+    turns: list[list[Turn]]
+    places: FloatArray  # (slots, targets, 2), the truth
+    first_velocities: FloatArray
+    sensor: Sensor
+    motion: Motion
+    false_alarm: float
+    adaptive: Adaptive | None
+    observes_speed: bool
+
+    def fly(self, design: Design, seed: tuple[int, int]) -> Run:
+        rng, (slots, targets, _) = np.random.default_rng(seed), self.places.shape
+        truth = np.hstack([self.places[0], self.first_velocities])
+        guess = truth + rng.normal(size=truth.shape) * np.sqrt(FIRST_COVARIANCE.diagonal())
+        estimator, adaptive = Estimator(self.sensor, self.motion, guess), copy(self.adaptive)
+        run, misses = _blank(slots, targets), np.zeros(targets)
+        for slot in range(slots):
+            if slot:
+                estimator.coast()
+            run.psi[slot] = slot == adaptive.next_slot if adaptive else self.psi[slot]
+            sinr = self._serve(slot, estimator.states[:, :2], design, (*seed, slot), rng, run)
+            if (seen := sinr > 0).any():
+                exact = self.sensor.measure(self.places[slot, seen] - self.path[slot])
+                measured = exact + rng.normal(size=exact.shape) / np.sqrt(sinr[seen, None])
+                estimator.correct(seen, self.path[slot], measured, sinr[seen])
+            places, velocities = np.hsplit(estimator.states, 2)
+            if adaptive and run.psi[slot]:
+                adaptive.note((np.hypot(*velocities.T)[:, None] if self.observes_speed else places).tolist())
+            believed, misses = position_error(estimator.covariances), (misses + run.psi[slot]) * ~seen
+            is_astray = np.hypot(*(places - self.places[slot]).T) > ERRORS_TO_LOSE * believed
+            run.estimate[slot], run.believed_error[slot], run.detected[slot] = places, believed, seen
+            run.lost[slot] = is_astray | (misses >= MISSES_TO_LOSE)
+        return run._replace(lost=np.logical_or.accumulate(run.lost))
+
+    def _serve(
+        self,
+        slot: int,
+        aim: FloatArray,
+        design: Design,
+        seed: tuple[int, ...],
+        rng: np.random.Generator,
+        run: Run,
+    ) -> FloatArray:
+        """Fill in what the slot delivers, and return the summed SINR of each target's detected echoes."""
+        psi, point, heard = int(run.psi[slot]), self.path[slot : slot + 1], np.zeros(len(aim))
+        run.feasible[slot] = bool(self.turns[slot])
+        for number, (share, planned, real) in enumerate(self.turns[slot]):
+            scene = replace(planned[psi], targets=tuple(map(tuple, aim.tolist()))) if psi else planned[psi]
+            meeting = (real[psi], point, design(scene, point))
+            is_drawn = real[psi].is_uncertain
+            found = evaluator.replay(*meeting, 1, (*seed, number)) if is_drawn else evaluator.assess(*meeting)
+            run.throughput[slot] += share * found.throughput.item()
+            run.feasible[slot] &= found.feasible.item()
+            if psi:
+                sinr = np.minimum(found.sinr_sensing.ravel(), MOST_SINR)
+                noise = rng.normal(size=(2, len(aim))) / np.sqrt(2)
+                power = (np.sqrt(sinr) + noise[0]) ** 2 + noise[1] ** 2
+                heard += share * sinr * (power > threshold(self.false_alarm))
+        return heard
+
+
+def _blank(slots: int, targets: int) -> Run:
+    return Run(
+        psi=np.zeros(slots, dtype=np.int64),
+        throughput=np.zeros(slots),
+        feasible=np.zeros(slots, dtype=bool),
+        estimate=np.zeros((slots, targets, 2)),
+        believed_error=np.zeros((slots, targets)),
+        detected=np.zeros((slots, targets), dtype=bool),
+        lost=np.zeros((slots, targets), dtype=bool),
+    )
