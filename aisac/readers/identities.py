@@ -97,16 +97,17 @@ def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | 
     if specific and (best is None or best in specific):
         return _among_identifiers(best, specific, generic)
     vague = [c for c in found.columns if c.key.endswith(("id", "identifier")) and _is_unknown(c)]
-    loose = groupings([*found.named(titles.NAMES), *vague])
+    loose = groupings([*found.named((*titles.NAMES, *titles.LOOSE_IDS)), *vague])
     tracking = [grouping for grouping in loose if grouping.makes_tracks]
     if best and best.makes_tracks:
         return _chosen(best, firm + [grouping for grouping in tracking if best.splits(grouping)])
     if tracking and not specific:
         finest = max(tracking, key=lambda grouping: (grouping.is_complete, grouping.count))  # merges least
-        if not generic or (not best and _counts_rows(generic[0]) and len(finest.rows) >= 3 * finest.count):
+        apart = generic or [g for g in loose if g.is_complete and g.tracked_share < 0.5]
+        if not apart or (not best and _counts_rows(apart[0]) and len(finest.rows) >= 3 * finest.count):
             return _chosen(finest, tracking + headings)
         if finest.tracked_share >= 0.8:
-            return _doubted(finest, f"and not from {generic[0].column.title!r}, which makes no tracks")
+            return _doubted(finest, f"and not from {apart[0].column.title!r}, which makes no tracks")
     courses = [
         g for g in headings if g.makes_tracks and not any("." in t.rstrip("0.") for t in g.column.texts)
     ]
@@ -117,14 +118,14 @@ def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | 
     if found.lines is not None:
         return None
     if names := [grouping for grouping in loose if grouping.column.key in titles.NAMES]:
-        return names[0].column
+        return max(names, key=lambda grouping: grouping.count).column
     words = (c for c in found.columns if may_guess and _is_unknown(c) and c.looks(_is_word))
     guesses = [g for g in groupings(words) if g.is_complete and g.makes_tracks]
     return _doubted(max(guesses, key=lambda g: g.count), "by what it holds") if guesses else None
 
 
 def _among_identifiers(best: Grouping | None, specific: list[Grouping], generic: list[Grouping]) -> Column:
-    """``best`` repeats, but may be a kind of thing, such as a ``vehicle`` that is "bus"."""
+    """``best`` repeats, but several things may share it, as they do the ``device_id`` of what saw them."""
     if best is None:
         return specific[0].column
     if best.column.key not in titles.PLAIN_IDS:

@@ -167,4 +167,4 @@ def look_like_degrees(points: FloatArray) -> bool:
         for is_near, share in ((apart < 0.5, 1 / 3), ((apart < 5) & is_fine, 0.6)):
             if is_near.sum() >= max(2, share * len(points)) and apart[is_near].any():
                 return True
-    return bool(is_typed[0] and (points == possible[0]).all() and (possible[0] % 0.25).all())
+    return bool(is_typed[0] and (points == possible[0]).all() and (points % 0.25).all() and size.max() <= 180)

@@ -22,10 +22,12 @@ PLAIN_IDS = ("trackid", "track", "targetid", "userid", "id", "featureid")
 # These identify the thing that moves.
 IDS = (
     *("trackid", "track", "targetid", "userid", "trajectoryid", "trajid", "trackfid", "mmsi", "icao24"),
-    *("icao", "hex", "individuallocalidentifier", "individualid", "animalid", "vehicleid"),
-    *("vehiclevehicleid", "vehicleref", "vehicle", "busid", "taxiid", "shipid", "vesselid", "deviceid"),
+    *("icao", "individuallocalidentifier", "individualid", "animalid", "vehicleid"),
+    *("vehiclevehicleid", "vehicleref", "busid", "taxiid", "shipid", "vesselid", "deviceid"),
     *("taglocalidentifier", "tagid"),
 )
+# These may identify it, or only describe it.
+LOOSE_IDS = ("vehicle", "hex")
 # These may as well number the rows.
 ROW_IDS = ("id", "featureid")
 # These are shared by many things, or belong to one row.

@@ -74,7 +74,8 @@ EXPORTS = {
     "numbered tracks": ("id,track,name,time,lat,lon", "{n},{who},ferry,{s},{lat},{lon}"),
     "an id of its own kind": ("race_id,boat_id,time,lat,lon", "1,{who},{s},{lat},{lon}"),
     "date and time": ("id;Date;Time;lat;lon", "v{who};{t:%d.%m.%Y};{t:%H:%M};{lat};{lon}"),
-    "a kind of vehicle": ("id,vehicle,time,lat,lon", "{who},bus,{s},{lat},{lon}"),
+    "a kind of vehicle": ("label,vehicle,time,lat,lon", "{who},bus,{s},{lat},{lon}"),
+    "one sensor": ("id,device_id,time,lat,lon", "{who},radar,{s},{lat},{lon}"),
     "named months": ("id,time,lat,lon", 'v{who},"{t:%B %d, %Y %H:%M}",{lat},{lon}'),
     "a row of units": (
         "id,time,lat,lon\n,UTC,degrees_north,degrees_east",
@@ -117,7 +118,8 @@ def test_a_guess_is_told_and_a_setting_settles_it(site, header, row, doubt, opti
     [
         ("id,time,lat,lon", "{n},{s},{lat},{lon}"),
         ("mmsi,name,time,lat,lon", "{n},ANNA,{n}00,{lat},{lon}"),
-        ("id,vehicle,time,lat,lon", "{n},car,0,{lat},{lon}"),
+        ("id,device_id,time,lat,lon", "{n},radar,0,{lat},{lon}"),
+        ("name,target,time,lat,lon", "ANNA,{n},0,{lat},{lon}"),
         ("track,time,lat,lon", "7{n}.5,{s},{lat},{lon}"),
         ("created_at,lat,lon", "{t},{lat},{lon}"),
     ],
