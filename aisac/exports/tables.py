@@ -80,7 +80,7 @@ def _link_rows(result: xr.Dataset) -> Iterator[pd.DataFrame]:
 
 def _links(result: xr.Dataset, name: str) -> xr.Dataset:
     """One kind of SINR, with the place of the UAV and, in a crowd, the user whom each stream serves."""
-    links = result[name].to_dataset(name="sinr_db")
+    links = result[name].to_dataset(name="sinr_db").drop_vars("members", errors="ignore")
     turns = {
         dim: result[f"turn_{dim}"].variable for dim in ("slot", "group") if f"turn_{dim}" in links.coords
     }

@@ -130,18 +130,25 @@ def test_csv_has_a_row_for_each_link(small, store, cli):
         assert cli("export", store.path, *options).status == 2
 
 
-def test_the_links_of_a_crowd_name_the_user_of_each_stream(tmp_path):
-    flight = xr.Dataset(
-        {
-            "x": ("slot", [10.0, 20.0]),
-            "members": (("group", "stream"), [[2, 0], [1, -1]]),
-            "sinr_dl_db": (("turn", "stream"), [[5.0, np.nan], [6.0, 7.0]]),
-        },
-        {"slot": [0, 1], "group": [0, 1], "stream": [0, 1], "user": [0, 1, 2]},
-    ).assign_coords(turn_slot=("turn", [0, 1]), turn_group=("turn", [1, 0]), user_name=("user", list("abc")))
-    table = pd.read_csv(aisac.export(flight, tmp_path / "links.csv", rows="link"))
-    found = table[["slot", "x", "user_name", "sinr_db"]].to_numpy().tolist()
-    assert found == [[0, 10, "b", 5], [1, 20, "c", 6], [1, 20, "a", 7]]
+def test_the_links_of_a_crowd_name_the_user_of_each_stream(small, store, tmp_path):
+    (tmp_path / "users.csv").write_text("id,x,y\na,420,428\nb,43,370\nc,785,583\n")
+    crowd = small.replace(
+        streams=2, users={"file": str(tmp_path / "users.csv"), "id_column": "id", "crs": "local"}
+    )
+    flight = store.plan(crowd)
+    users = pd.read_csv(aisac.export(flight, tmp_path / "users.csv", rows="user", overwrite=True))
+    assert users.user_name.tolist() == list("abc")
+    np.testing.assert_allclose(users.user_throughput, flight.user_throughput)
+    for result, place in (
+        (flight, "turn"),
+        (store.sweep(crowd).sel(waypoint=5, slot=0, psi=0, Q=6), "group"),
+    ):
+        table = pd.read_csv(aisac.export(result, tmp_path / "links.csv", rows="link", overwrite=True))
+        uplinks, sinrs = table[table.link == "uplink"], result.sinr_ul_db.compute()
+        assert len(uplinks) == sinrs.count() > 0
+        for _, link in uplinks.iterrows():
+            assert link.user_name == "abc"[int(result.members[link.group, int(link.stream)])]
+            assert link.sinr_db == pytest.approx(float(sinrs[link[place], int(link.stream)]))
 
 
 @pytest.mark.parametrize(("name", "room"), [("a.nc", 0), ("a.nc", 5000), ("a.mat", 500), ("a.zarr", 100)])

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from aisac.errors import AisacError
@@ -13,7 +15,7 @@ from aisac.files import explained
 from aisac.store.disk.catalogue import Catalogue
 from aisac.store.disk.flight_files import FlightFiles
 from aisac.store.disk.folder import Folder
-from aisac.store.disk.keys import Spec
+from aisac.store.disk.keys import LoosePoints, Spec
 from aisac.store.disk.landscape import Landscape
 from aisac.store.disk.landscape_files import spec_at
 from aisac.store.disk.zarr_files import METADATA, DamageError
@@ -31,9 +33,18 @@ def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[Spec]:
             flight = FlightFiles(folder, path, about).dataset()
         except DamageError:
             flight = xr.Dataset(attrs=about)
-        return list(Recipe.under(flight).specs())
+        under = list(Recipe.under(flight).specs())
+        return under + _off_the_grid(flight, under)
     except (AisacError, KeyError, TypeError, ValueError) as error:
         raise DamageError(path / METADATA, f"is not understood by this aisac ({error})") from None
+
+
+def _off_the_grid(flight: xr.Dataset, under: list[Spec]) -> list[Spec]:
+    """A given path's points between the waypoints make landscapes of their own."""
+    if "waypoint" not in flight or (flight.waypoint >= 0).all():
+        return []
+    points = np.unique(np.column_stack([flight.x, flight.y])[flight.waypoint.values < 0], axis=0)
+    return [replace(spec, grid=LoosePoints(tuple(map(tuple, points.tolist())))) for spec in under]
 
 
 class Landscapes:

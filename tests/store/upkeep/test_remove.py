@@ -1,6 +1,7 @@
 import io
 import shutil
 
+import numpy as np
 import pytest
 
 import aisac
@@ -73,3 +74,23 @@ def test_a_removal_stopped_at_any_rename_is_finished_by_the_same_command(filled,
         assert (found["damaged"], {sweep["cells"]["missing"] for sweep in found["sweeps"]}) == ([], {0})
         store.remove("a")
         assert (store.sweeps(), store.status()["landscapes"]) == (["b"], 4)
+
+
+def test_crowds_given_paths_and_own_solvers_are_packed_merged_and_removed(small, store, tmp_path):
+    @aisac.solver
+    def matched(links):
+        return {"tx_user": links.channels / np.linalg.norm(links.channels) * links.budget_w**0.5}
+
+    path = np.column_stack([np.linspace(125, 300, 6), np.full(6, 500.0)])
+    flights = [store.plan(small.replace(name="crowd", streams=2)), store.fly(small, path, solver=matched)]
+    cells = store.status()["cells"]
+    assert store.compact()["packed"] > 0
+    copy = aisac.Store(tmp_path / "copy.zarr")
+    copy.merge(shutil.make_archive(tmp_path / "all", "zip", store.path))
+    for each in (store, copy):
+        assert each.remove(*each.sweeps(), unused=True)["landscapes"] == 0
+        found = each.status(verify=True)
+        assert (found["cells"], found["damaged"]) == (cells, [])
+        assert all(each.flight(flight.attrs["name"]).identical(flight) for flight in flights)
+        each.remove(*each.flights())
+        assert each.status()["landscapes"] == 0
