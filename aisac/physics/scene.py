@@ -132,6 +132,10 @@ class Scene:
             power = _collapsed(tuple(power[k] for k in members))
         return replace(self, users=tuple(self.users[k] for k in members), user_power_dbm=power)
 
+    def noisier(self, decibels: float) -> Self:
+        noises = {name: getattr(self, name) for name in ("noise_dbm", "ul_noise_dbm", "sensing_noise_dbm")}
+        return replace(self, **{name: dbm + decibels for name, dbm in noises.items() if dbm is not None})
+
     def without_errors(self) -> Self:
         names = ("user_error_m", "target_error_m", "attitude_error_deg", "channel_error_db", "outage_target")
         return replace(self, **{name: getattr(Scene, name) for name in names})

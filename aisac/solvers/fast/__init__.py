@@ -1,11 +1,12 @@
 """The ``fast`` solver: duality in the span of the steering vectors, compiled. See docs/solver.md."""
 
+import math
 import threading
 
 import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray
-from aisac.physics.evaluator import Beams
+from aisac.physics.evaluator import Beams, assess
 from aisac.physics.scene import Scene
 from aisac.physics.uncertainty import is_too_weak
 from aisac.solvers.designs import Designs
@@ -14,15 +15,47 @@ from aisac.solvers.fast.workspace import MOST_HISTORY, Record, allocate
 
 _thread = threading.local()
 
+# Peak SNRs in dB: above the first, rounding can cost a design its floors. The second is the step between tries.
+_SAFE_SNR, _SNR_STEP = 120, 10
+
 
 def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
     """Designs for UAV positions ``points``, shape (cells, 2). ``effort`` above 1 adds random starts."""
     if not scene.is_uncertain:
-        return _solve_exact(scene, points, effort, equal_power)
+        return _solve_within_precision(scene, points, effort, equal_power)
     from aisac.solvers.fast.robust import design
 
     hopeless = prove_infeasible(scene, points)
     return Designs(design(scene, points, effort, equal_power, hopeless), hopeless)
+
+
+def _solve_within_precision(scene: Scene, points: FloatArray, effort: int, equal_power: bool) -> Designs:
+    """A design for more noise keeps its floors under less, so cells left without one try that.
+
+    The levels tried are the same for any noise, so less of it loses no cell that one of them serves.
+    """
+    designs, radio = _solve_exact(scene, points, effort, equal_power), scene.radio
+    gains = scene.geometry(np.array(scene.users[:1] + scene.targets)).gains * scene.antennas
+    gains[:, len(scene.users) :] *= scene.antennas
+    power, noise = (
+        max(radio.budget, *radio.user_power),
+        min(radio.dl_noise, radio.ul_noise, radio.sensing_noise),
+    )
+    peak = 10 * math.log10(gains.max() * power / noise + 1)
+    if peak <= _SAFE_SNR:
+        return designs
+    cells = np.flatnonzero(~assess(scene, points, designs.beams).feasible & ~designs.proved_infeasible)
+    for snr in reversed(range(_SAFE_SNR, math.ceil(min(peak, 320)), _SNR_STEP)):
+        noisier = scene.noisier(peak - snr)
+        cells = cells[~prove_infeasible(noisier, points[cells])]
+        if not len(cells):
+            break
+        beams = _solve_exact(noisier, points[cells], effort, equal_power).beams
+        is_kept = assess(scene, points[cells], beams).feasible
+        for kept, new in zip(designs.beams, beams, strict=True):
+            kept[cells[is_kept]] = new[is_kept]
+        cells = cells[~is_kept]
+    return designs
 
 
 def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: bool) -> Designs:

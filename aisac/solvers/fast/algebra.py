@@ -156,6 +156,24 @@ def update_filters(bank: Record) -> None:
 
 
 @helper
+def sharpen(bank: Record, k: int, out: FloatArray) -> None:
+    """Filter k with the responses that the bank states.
+
+    Where points are alike, a filter is a sum of large terms that cancel, and its deepest nulls drown in
+    their rounding. One correction by the other filters restores them.
+    """
+    set_scaled(out, 1.0, bank.filters[k], bank.size)
+    for i in range(bank.size):
+        if i != k:
+            add_scaled(
+                out,
+                bank.response[i, k] - dot(bank.points[i], bank.filters[k], bank.size),
+                bank.filters[i],
+                bank.size,
+            )
+
+
+@helper
 def log_sinr_slopes(bank: Record, k: int, out: FloatArray) -> None:
     """``∂ log sinr_k / ∂ log d_i = C_ki H_ik / (C_kk H_kk)`` for every i."""
     set_scaled(out, 1 / (bank.response[k, k] * bank.error[k]), bank.response[k], bank.size)

@@ -7,9 +7,11 @@ from aisac.compiled import helper
 from aisac.solvers.fast.lanes import add_rows, add_scaled, dot, fill, set_scaled
 from aisac.solvers.fast.problem import MARGIN, differentiate, evaluate, violation
 from aisac.solvers.fast.quadratic import find_step
-from aisac.solvers.fast.workspace import Work
+from aisac.solvers.fast.workspace import MOST_HISTORY, Work
 
 FEASIBLE = MARGIN / 4  # the violation that the margin absorbs
+FINE = 3e-4  # the promise, in nats, at which the best design has converged
+WORTH_REVISITING = 0.025  # the gain that counts as another optimum
 _MOST_STEPS = 150
 _LONGEST_STEP = 4.0  # in the logarithm of any variable
 _PATIENCE = 10  # steps in which a violation must shrink by 30%
@@ -53,6 +55,24 @@ def ascend(work: Work, to_beat: float, tolerance: float) -> bool:
             _reset_model(work)
         is_fresh = length == 0
     return violation(work) < FEASIBLE and climb.objective > to_beat
+
+
+@helper
+def keep(work: Work) -> None:
+    cell, climb, search, bank = work.cell, work.climb, work.search, work.transmit
+    search.found, search.best_objective = 1, climb.objective
+    set_scaled(search.best, 1.0, climb.x, cell.variables)
+    set_scaled(search.best_sinr, 1.0, bank.sinr, cell.points)
+    set_scaled(search.best_ul_sinr, 1.0, work.design.ul_sinr, cell.users)
+    set_scaled(search.best_echo, 1.0, work.design.echo, cell.targets)
+    search.improvements = min(search.improvements + 1, MOST_HISTORY)
+    search.history[search.improvements - 1] = climb.objective
+
+
+@helper
+def is_served(work: Work, k: int) -> bool:
+    """Whether the best design gives a user more than its floor."""
+    return work.search.best_sinr[k] > (2 * work.cell.dl_floor if work.cell.keep_links else 0.1)
 
 
 @helper

@@ -10,7 +10,7 @@ from aisac.compiled import helper, kernel
 from aisac.physics.evaluator import TOLERANCE, Beams
 from aisac.physics.scene import Geometry, Radio
 from aisac.physics.steering import fill_steering
-from aisac.solvers.fast.algebra import update_filters
+from aisac.solvers.fast.algebra import sharpen, update_filters
 from aisac.solvers.fast.lanes import fill, set_scaled
 from aisac.solvers.fast.receive import rate
 from aisac.solvers.fast.search import search_cell
@@ -34,7 +34,9 @@ def solve_batch(
 
     With an ``effort`` of 0 it fills ``proved_infeasible`` alone.
     """
-    work = Work(memory[0][0], memory[1][0], memory[2][0], memory[3][0], memory[4][0], memory[5][0])
+    work = Work(
+        memory[0][0], memory[1][0], memory[2][0], memory[3][0], memory[4][0], memory[5][0], memory[6][0]
+    )
     cell, search = work.cell, work.search
     cells, points, antennas = beams.transmit.shape
     vectors = np.empty((points, antennas), np.complex128)
@@ -128,7 +130,8 @@ def _write_transmit(
     unit = budget / (max(design.power, 1.0) if cell.targets else design.power)
     for beam in range(cell.points):
         power = unit * design.scale[beam] * design.norm[beam]
-        leave_span(work.transmit.filters[beam], power, mirrors, real, out[beam])
+        sharpen(work.transmit, beam, design.terms)
+        leave_span(design.terms, power, mirrors, real, out[beam])
 
 
 @helper
@@ -148,4 +151,5 @@ def _write_receive(work: Work, mirrors: FloatArray, real: FloatArray, out: Compl
                     weight = 1e-30
                 bank.weight[cell.users + j] = weight
             update_filters(bank)
-        leave_span(bank.filters[point], 1.0, mirrors, real, out[point])
+        sharpen(bank, point, design.terms)
+        leave_span(design.terms, 1.0, mirrors, real, out[point])

@@ -6,7 +6,7 @@ from aisac.compiled import helper
 from aisac.solvers.fast.algebra import log_sinr_slopes
 from aisac.solvers.fast.lanes import add_rows, add_scaled, fill, set_scaled
 from aisac.solvers.fast.receive import listen_to_targets, listen_to_user, rate, rate_slope, uplink_rate
-from aisac.solvers.fast.transmit import aim, differentiate_transmit, share_power
+from aisac.solvers.fast.transmit import aim, differentiate_transmit, spend
 from aisac.solvers.fast.workspace import Work
 
 # Floors are aimed at from this far above, which leaves room for an unfinished last step and for rounding.
@@ -20,13 +20,7 @@ def evaluate(work: Work) -> None:
     cell, design, climb = work.cell, work.design, work.climb
     aim(work)
     fill(climb.slack, _IDLE, cell.constraints)
-    if cell.targets or cell.equal_power:
-        share_power(work)
-    else:  # without targets, the total power is that of the dual uplink
-        design.power = 0.0
-        for k in range(cell.users):
-            design.power += work.transmit.weight[k] / cell.gain[k]
-            design.dl_sinr[k] = work.transmit.sinr[k]
+    spend(work)
     if not cell.equal_power:
         climb.slack[0] = -math.log(design.power)
     climb.objective = 0.0 if design.power > 0 else math.nan

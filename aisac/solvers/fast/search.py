@@ -3,9 +3,10 @@
 import math
 
 from aisac.compiled import helper
-from aisac.solvers.fast.ascent import ascend
+from aisac.solvers.fast.ascent import FINE, WORTH_REVISITING, ascend, is_served, keep
 from aisac.solvers.fast.lanes import dot, fill, set_scaled
 from aisac.solvers.fast.problem import evaluate, violation
+from aisac.solvers.fast.screen import screen
 from aisac.solvers.fast.starts import (
     DIM,
     KEEP,
@@ -18,11 +19,11 @@ from aisac.solvers.fast.starts import (
     settle,
     wake_receivers,
 )
-from aisac.solvers.fast.workspace import MOST_HISTORY, Work
+from aisac.solvers.fast.workspace import Work
 
-# In nats of throughput: when a climb has converged, and what counts as another optimum.
-_ROUGH, _FINE = 0.01, 3e-4
-_WORTH_KEEPING, _WORTH_REVISITING = 0.005, 0.025
+# In nats of throughput: when a climb has roughly converged, and the gain for which it replaces the best design.
+_ROUGH = 0.01
+_WORTH_KEEPING = 0.005
 # How far below the best a start may lie and still be climbed from, by the move that made it.
 _TARGET_SLACK, _USER_SLACK, _EXCHANGE_SLACK = 20.0, 5.0, 2.5
 _STARTS_PER_EFFORT = 16
@@ -35,6 +36,20 @@ def search_cell(work: Work, effort: int) -> bool:
     cell, search = work.cell, work.search
     search.found = search.improvements = 0
     search.best_objective, search.random_state = -math.inf, 1
+    if not (cell.targets or cell.equal_power):
+        screen(work)
+    if not search.found:
+        _try_wishes(work)
+    for _ in range((effort - 1) * _STARTS_PER_EFFORT):
+        _wish_randomly(work)
+        if _try_wish(work, math.inf):
+            _refine(work)
+    return search.found > 0
+
+
+@helper
+def _try_wishes(work: Work) -> None:
+    cell, search = work.cell, work.search
     for start in range(6):
         if (cell.targets or start % 3 == 0) and (start < 4 or not search.found):
             fill(search.wish, (DIM, OPEN, NULL)[start % 3], cell.points)
@@ -49,11 +64,6 @@ def search_cell(work: Work, effort: int) -> bool:
             _wish_randomly(work)
             _try_wish(work, math.inf)
     _refine(work)
-    for _ in range((effort - 1) * _STARTS_PER_EFFORT):
-        _wish_randomly(work)
-        if _try_wish(work, math.inf):
-            _refine(work)
-    return search.found > 0
 
 
 @helper
@@ -65,8 +75,8 @@ def _refine(work: Work) -> None:
         set_scaled(work.climb.x, 1.0, search.best, work.cell.variables)
         evaluate(work)
         for attempt in range(2):
-            if ascend(work, -math.inf, _FINE) and work.climb.objective > search.best_objective:
-                _keep(work)
+            if ascend(work, -math.inf, FINE) and work.climb.objective > search.best_objective:
+                keep(work)
             if attempt or not wake_receivers(work):
                 break
 
@@ -83,22 +93,10 @@ def _try_wish(work: Work, slack: float) -> bool:
     for _ in range(3):
         if not ascend(work, search.best_objective + _WORTH_KEEPING, _ROUGH):
             break
-        _keep(work)
+        keep(work)
         if not retune_receivers(work):
             break
-    return search.best_objective > before + _WORTH_REVISITING
-
-
-@helper
-def _keep(work: Work) -> None:
-    cell, climb, search, bank = work.cell, work.climb, work.search, work.transmit
-    search.found, search.best_objective = 1, climb.objective
-    set_scaled(search.best, 1.0, climb.x, cell.variables)
-    set_scaled(search.best_sinr, 1.0, bank.sinr, cell.points)
-    set_scaled(search.best_ul_sinr, 1.0, work.design.ul_sinr, cell.users)
-    set_scaled(search.best_echo, 1.0, work.design.echo, cell.targets)
-    search.improvements = min(search.improvements + 1, MOST_HISTORY)
-    search.history[search.improvements - 1] = climb.objective
+    return search.best_objective > before + WORTH_REVISITING
 
 
 @helper
@@ -106,7 +104,7 @@ def _standing(work: Work, point: int) -> float:
     """The wish that a point's place in the best design is nearest to."""
     cell, search = work.cell, work.search
     if point < cell.users:
-        return SERVE if search.best_sinr[point] > (2 * cell.dl_floor if cell.keep_links else 0.1) else STARVE
+        return SERVE if is_served(work, point) else STARVE
     if search.best_sinr[point] < 0.3:
         return OPEN
     return NULL if search.best_echo[point - cell.users] < 0.01 * dim_echo(work) else DIM

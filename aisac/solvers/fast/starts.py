@@ -5,7 +5,7 @@ import math
 from aisac.compiled import helper
 from aisac.solvers.fast.problem import evaluate
 from aisac.solvers.fast.receive import listen_to_targets, listen_to_user, uplink_rate
-from aisac.solvers.fast.transmit import aim, share_power
+from aisac.solvers.fast.transmit import aim, share_power, spend
 from aisac.solvers.fast.workspace import Work
 
 # What a start wants for a point.
@@ -37,7 +37,7 @@ def settle(work: Work) -> None:
     share = 1.0
     for _ in range(2):
         aim(work)
-        share_power(work)
+        spend(work)
         if not design.power > 0:
             break
         share = min(max(share / design.power, 1e-3), 1e3)

@@ -26,6 +26,19 @@ def aim(work: Work) -> None:
 
 
 @helper
+def spend(work: Work) -> None:
+    """The total power and the downlink SINRs. Without targets, they are those of the dual uplink."""
+    cell, design = work.cell, work.design
+    if cell.targets or cell.equal_power:
+        share_power(work)
+        return
+    design.power = 0.0
+    for k in range(cell.users):
+        design.power += work.transmit.weight[k] / cell.gain[k]
+        design.dl_sinr[k] = work.transmit.sinr[k]
+
+
+@helper
 def share_power(work: Work) -> None:
     """Beam powers, downlink SINRs and the illumination of the targets. NaN power marks a breakdown."""
     cell, bank, design = work.cell, work.transmit, work.design

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aisac import limits
+from aisac.physics.packs import LANES
 
 # Odd multiples of a cache line: rows stay aligned, and out of each other's cache sets.
 _LINE = 8
@@ -135,6 +136,17 @@ SEARCH = _record(
     history=(MOST_HISTORY,),
 )
 
+# Choices of users to serve, one in each lane.
+SCREEN = _record(
+    "filled",
+    gram=(_K, _K),
+    origin=(_K,),  # the λ that served users start from
+    is_served=(_K,),  # in the best design
+    inverse=(limits.USERS**2, LANES),
+    value=(1, LANES),
+    **dict.fromkeys(["is_starved", "weight", "ridge", "sinr", "worth", "harm", "scratch"], (_K, LANES)),
+)
+
 
 class Work(NamedTuple):
     cell: Record
@@ -143,12 +155,13 @@ class Work(NamedTuple):
     design: Record
     climb: Record
     search: Record
+    screen: Record
 
 
 def allocate() -> tuple[Any, ...]:
     """One-element arrays behind a `Work`. The kernels write every entry before they read it."""
     records = []
-    for dtype in (CELL, FILTERS, FILTERS, DESIGN, CLIMB, SEARCH):
+    for dtype in (CELL, FILTERS, FILTERS, DESIGN, CLIMB, SEARCH, SCREEN):
         raw = np.empty(dtype.itemsize + 8 * _LINE, dtype=np.uint8)
         records.append(np.frombuffer(raw, dtype, count=1, offset=-raw.ctypes.data % (8 * _LINE)))
     return tuple(records)
