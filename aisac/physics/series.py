@@ -5,6 +5,8 @@ import math
 from aisac.compiled import helper
 from aisac.physics.packs import Pack, exponent_of, if_above, pack, two_to
 
+_ROUNDER = 1.5 * 2.0**52  # a sum with this has no digits after the point
+
 
 @helper
 def larger(left: Pack, right: Pack) -> Pack:
@@ -40,8 +42,9 @@ def exp(value: Pack) -> Pack:
 
 @helper
 def half_turns(count: Pack) -> tuple[Pack, Pack]:
-    """The cosine and the sine of ``π · count``, for a count within ±1: a quarter of it, doubled twice."""
-    angle = count * (math.pi / 4)
+    """The cosine and the sine of ``π · count``, from a quarter of what is left after whole turns."""
+    turns = count * 0.5
+    angle = (turns - ((turns + _ROUNDER) - _ROUNDER)) * (math.pi / 2)
     square, cosine, sine = angle * angle, pack(1.0), pack(1.0)
     for even in range(16, 0, -2):
         cosine = 1.0 - cosine * (square * (1 / (even * (even - 1))))

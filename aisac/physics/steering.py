@@ -37,6 +37,28 @@ def element_places(array_shape: tuple[int, int]) -> FloatArray:
     return np.indices((rows, columns))[::-1].reshape(2, -1).T - (np.array(array_shape) - 1) / 2
 
 
+def folded(vectors: ComplexArray) -> ComplexArray:
+    """Coordinates of the same lengths and products, real for a vector that reads backwards as its conjugate.
+
+    For such a vector they are √2 times the first half's real and imaginary parts, then any middle element.
+    """
+    antennas, half = vectors.shape[-1], vectors.shape[-1] // 2
+    front, back, out = vectors[..., :half], vectors[..., : -half - 1 : -1], np.empty(vectors.shape, complex)
+    out[..., : 2 * half : 2], out[..., 1::2] = (
+        (front + back) * math.sqrt(0.5),
+        (back - front) * (1j * math.sqrt(0.5)),
+    )
+    out[..., 2 * half :] = vectors[..., half : antennas - half]
+    return out
+
+
+def unfolded(coordinates: FloatArray) -> ComplexArray:
+    """The vectors that `folded` turns into these real coordinates."""
+    paired = coordinates.shape[-1] // 2 * 2
+    front = (coordinates[..., :paired:2] + 1j * coordinates[..., 1::2]) * math.sqrt(0.5)
+    return np.concatenate([front, coordinates[..., paired:], front[..., ::-1].conj()], axis=-1)
+
+
 @helper
 def fill_steering(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
     """`steering` for compiled callers: (points, 2) into (points, antennas)."""

@@ -11,6 +11,7 @@ from aisac.compiled import helper, kernel
 from aisac.physics.packs import LANES, Pack, Table, below, empty_packs, pack, sqrt, table
 from aisac.physics.scene import Radio, Scene
 from aisac.physics.series import half_turns, log
+from aisac.physics.steering import folded
 from aisac.physics.uncertainty import Draws, scattered_axes
 
 _PART_NUMBERS = 2**18
@@ -58,12 +59,12 @@ def run_trials(
         math.sqrt(scene.scatter / 2),
         scattered_axes(scene),
     )
-    beams = np.stack([transmit, receive], axis=2).astype(complex, copy=False)
+    beams = folded(np.stack([transmit, receive], axis=2))
     if 0 < site.scattered < scene.antennas:
         beams = np.concatenate([beams, _in_own_span(beams)], axis=-1)
     sinr, rates = empty_packs(cells, users + scene.points, blocks), empty_packs(cells, 2 * users, blocks)
-    scratch = empty_packs(beams.shape[-1], 2), empty_packs(2 * scene.points + 2, scene.points)
-    parts = np.ascontiguousarray(beams.transpose(0, 1, 3, 2)).view(float)
+    scratch = empty_packs(2, beams.shape[-1] + 1), empty_packs(2 * scene.points + 2, scene.points)
+    parts = np.stack([beams.real, beams.imag], axis=1).reshape(cells, 2, 2 * scene.points, -1)
     _try(scene.radio, site, np.array(points, dtype=float, order="C"), parts, draws, scratch, sinr, rates)
     return Trials(sinr.reshape(cells, -1, blocks * LANES), rates.reshape(cells, 2, users, blocks * LANES))
 
@@ -97,8 +98,11 @@ def _try(
     sinr: FloatArray,
     rates: FloatArray,
 ) -> None:
-    """``beams`` is (cells, points, length, 4): the real and imaginary part of transmit, then of receive."""
-    cells, count, length, _ = beams.shape
+    """``beams`` is (cells, 2, 2 points, length): folded, real then imaginary, transmit and receive in turn.
+
+    Referred to the array's centre, a folded steering vector is real but for the channel error.
+    """
+    cells, count, length = len(beams), beams.shape[2] // 2, beams.shape[3]
     users, antennas = len(radio.user_power), site.columns * site.rows
     vector, sent = table(scratch[0]), table(scratch[1])
     heard = below(sent, count)
@@ -107,7 +111,8 @@ def _try(
         for beam in range(count):
             norms[beam] = 0.0
             for q in range(antennas):
-                norms[beam] += beams[cell, beam, q, 2] ** 2 + beams[cell, beam, q, 3] ** 2
+                norms[beam] += beams[cell, 0, 2 * beam + 1, q] ** 2 + beams[cell, 1, 2 * beam + 1, q] ** 2
+        is_real = not beams[cell, 1].any()
         for block in range(len(draws.firsts)):
             for point in range(count):
                 normals = below(table(draws.normals), draws.firsts[block] + point * 2 * (1 + site.scattered))
@@ -119,7 +124,15 @@ def _try(
                     gain *= nearness
                 _steer(site, below(table(draws.axes), block), east, north, sqrt(nearness), vector)
                 _scatter(site, normals, length, vector)
-                _couple(vector, beams[cell], gain, below(sent, point), below(heard, point))
+                _couple(
+                    vector,
+                    length - site.scattered,
+                    beams[cell],
+                    is_real,
+                    gain,
+                    below(sent, point),
+                    below(heard, point),
+                )
                 if point >= users:
                     _illuminate(below(sent, point), point, users, count, gain, below(heard, count))
             _link(radio, sent, norms, block, table(sinr[cell]), table(rates[cell]))
@@ -127,43 +140,64 @@ def _try(
 
 @helper
 def _steer(site: _Site, axes: Table, east: Pack, north: Pack, per_range: Pack, vector: Table) -> None:
-    vector[0, 0], vector[0, 1] = 1.0, 0.0
+    """The first half of the elements, as real and imaginary parts in turn: that is the folded vector."""
+    antennas = site.columns * site.rows
+    along = (east * axes[0] + north * axes[1] - site.altitude * axes[2]) * per_range
+    across = (east * axes[3] + north * axes[4] - site.altitude * axes[5]) * per_range
+    real, imaginary = half_turns(along * ((site.columns - 1) / 2) + across * ((site.rows - 1) / 2))
+    vector[0], vector[1] = math.sqrt(2) * real, math.sqrt(2) * imaginary
     filled = 1
     for axis in range(2 if site.rows > 1 else 1):
-        along = east * axes[3 * axis] + north * axes[3 * axis + 1] - site.altitude * axes[3 * axis + 2]
-        real, imaginary = half_turns(0.0 - along * per_range)
-        stop = site.columns * (site.rows if axis else 1)
+        real, imaginary = half_turns(0.0 - (across if axis else along))
+        stop = min(antennas if axis else site.columns, antennas // 2)
         while filled < stop:
             for q in range(min(filled, stop - filled)):
-                left, right = vector[q, 0], vector[q, 1]
-                vector[filled + q, 0] = left * real - right * imaginary
-                vector[filled + q, 1] = left * imaginary + right * real
+                left, right = vector[2 * q], vector[2 * q + 1]
+                vector[2 * (filled + q)] = left * real - right * imaginary
+                vector[2 * (filled + q) + 1] = left * imaginary + right * real
             filled = min(2 * filled, stop)
             real, imaginary = (real - imaginary) * (real + imaginary), 2.0 * real * imaginary
+    if antennas % 2:
+        vector[antennas - 1] = 1.0
 
 
 @helper
 def _scatter(site: _Site, normals: Table, length: int, vector: Table) -> None:
     """Add the channel error to the antennas or, for a large array, to the axes that follow them."""
-    for part in range(2 * site.columns * site.rows, 2 * length):
-        vector[part] = 0.0
-    for part in range(2 * site.scattered):
-        vector[2 * (length - site.scattered) + part] += site.scatter * normals[2 + part]
+    for q in range(site.columns * site.rows, length):
+        vector[0, q] = 0.0
+    for axis in range(site.scattered):
+        vector[0, length - site.scattered + axis] += site.scatter * normals[2 + 2 * axis]
+        vector[1, length - site.scattered + axis] = site.scatter * normals[3 + 2 * axis]
 
 
 @helper
-def _couple(vector: Table, beams: FloatArray, gain: Pack, sent: Table, heard: Table) -> None:
-    """``gain |aᴴ beam|²`` for every beam."""
-    for beam in range(len(beams)):
-        sent_real = sent_imaginary = heard_real = heard_imaginary = pack(0.0)
-        for q in range(beams.shape[1]):
-            real, imaginary, parts = vector[2 * q], vector[2 * q + 1], beams[beam, q]
-            sent_real = sent_real + real * parts[0] + imaginary * parts[1]
-            sent_imaginary = sent_imaginary + real * parts[1] - imaginary * parts[0]
-            heard_real = heard_real + real * parts[2] + imaginary * parts[3]
-            heard_imaginary = heard_imaginary + real * parts[3] - imaginary * parts[2]
-        sent[beam] = gain * (sent_real * sent_real + sent_imaginary * sent_imaginary)
-        heard[beam] = gain * (heard_real * heard_real + heard_imaginary * heard_imaginary)
+def _project(vector: Table, exact: int, beams: FloatArray, beam: int) -> tuple[Pack, Pack, Pack, Pack]:
+    """The vector's real and imaginary part on a real transmit beam, and on its receive beam."""
+    sent_real = sent_imaginary = heard_real = heard_imaginary = pack(0.0)
+    transmit, receive = beams[2 * beam], beams[2 * beam + 1]
+    for q in range(exact):
+        sent_real += vector[0, q] * transmit[q]
+        heard_real += vector[0, q] * receive[q]
+    for q in range(max(exact, 0), len(transmit)):
+        sent_real += vector[0, q] * transmit[q]
+        sent_imaginary += vector[1, q] * transmit[q]
+        heard_real += vector[0, q] * receive[q]
+        heard_imaginary += vector[1, q] * receive[q]
+    return sent_real, sent_imaginary, heard_real, heard_imaginary
+
+
+@helper
+def _couple(
+    vector: Table, exact: int, beams: FloatArray, is_real: bool, gain: Pack, sent: Table, heard: Table
+) -> None:
+    """``gain |aᴴ beam|²`` for every beam. The first ``exact`` entries of the vector are real."""
+    for beam in range(beams.shape[1] // 2):
+        a, b, c, d = _project(vector, exact, beams[0], beam)
+        if not is_real:
+            ja, jb, jc, jd = _project(vector, exact, beams[1], beam)
+            a, b, c, d = a + jb, ja - b, c + jd, jc - d
+        sent[beam], heard[beam] = gain * (a * a + b * b), gain * (c * c + d * d)
 
 
 @helper

@@ -15,7 +15,7 @@ from aisac.solvers.fast.workspace import MOST_HISTORY, Record, allocate
 
 _thread = threading.local()
 
-# Peak SNRs in dB: above the first, rounding can cost a design its floors. The second is the step between tries.
+# In dB: the peak SNR above which rounding can cost a design its floors, and the step between tries.
 _SAFE_SNR, _SNR_STEP = 120, 10
 
 

@@ -73,7 +73,7 @@ def _measure(work: Work) -> None:
 
 @helper
 def _set_harms(work: Work) -> Pack:
-    """User i takes ``P_ik² / (d_i P_kk)`` nats from user k for each of its own. Returns the price of power."""
+    """User i takes ``P_ik² / (d_i P_kk)`` nats from user k for each of its own. Returns the power price."""
     users, lanes, price = work.cell.users, work.screen, pack(0.0)
     inverse, worth, per_diagonal = table(lanes.inverse), table(lanes.worth), table(lanes.scratch)
     for i in range(users):

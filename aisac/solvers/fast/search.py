@@ -21,7 +21,7 @@ from aisac.solvers.fast.starts import (
 )
 from aisac.solvers.fast.workspace import Work
 
-# In nats of throughput: when a climb has roughly converged, and the gain for which it replaces the best design.
+# In nats of throughput: when a climb has roughly converged, and the gain that replaces the best design.
 _ROUGH = 0.01
 _WORTH_KEEPING = 0.005
 # How far below the best a start may lie and still be climbed from, by the move that made it.

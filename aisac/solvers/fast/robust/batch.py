@@ -8,9 +8,10 @@ import numpy as np
 from aisac.arrays import FloatArray, IntArray
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
+from aisac.physics.steering import unfolded
 from aisac.solvers.fast.robust.climb import Climbs, Pace, climb_all
 from aisac.solvers.fast.robust.memory import Problem, allocate
-from aisac.solvers.fast.robust.model import beams_of, model_of
+from aisac.solvers.fast.robust.model import model_of
 
 # The mean logarithm of a fluctuating power is below that of its mean.
 USUAL_DRIFT = 0.6
@@ -77,7 +78,7 @@ class Batch:
     def beams(self, cell: IntArray, x: FloatArray) -> Beams:
         found = np.empty((len(cell), 2 * self.count, self.problem.axes))
         self._climb(self.problem, math.inf, cell, x, self.floors, -math.inf, found)
-        beams = beams_of(found, None if self._basis is None else self._basis[cell])
+        beams = unfolded(found if self._basis is None else found @ self._basis[cell].mT)
         return Beams(beams[:, : self.count] * math.sqrt(self.scene.radio.budget), beams[:, self.count :])
 
     def _climb(
@@ -93,7 +94,7 @@ class Batch:
         shape = (len(cell), len(self.floors))
         merit = np.full(len(cell), to_beat)
         climbs = Climbs(cell.copy(), x.copy(), np.full(shape, need), merit, np.zeros(shape))
-        pace = Pace(self._first_steps, 4.0, 3, 100 if beams is None else 0, tolerance, _HOPE)
+        pace = Pace(self._first_steps, 100 if beams is None else 0, tolerance, _HOPE)
         if len(cell):
             out = np.empty((0, 0, 0)) if beams is None else beams
             climb_all(problem, self.model, pace, self._memory, climbs, out)

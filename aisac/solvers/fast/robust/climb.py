@@ -6,15 +6,17 @@ import numpy as np
 
 from aisac.arrays import FloatArray, IntArray
 from aisac.compiled import helper, kernel
-from aisac.physics.packs import LANES, Pack, below, if_above, pack, tables
+from aisac.physics.packs import LANES, Pack, if_above, pack, tables
 from aisac.physics.series import larger, smaller
-from aisac.solvers.fast.robust.filters import dot
+from aisac.solvers.fast.robust.filters import dot, multiply
 from aisac.solvers.fast.robust.memory import Memory, Problem
 from aisac.solvers.fast.robust.model import Model
 from aisac.solvers.fast.robust.transmit import evaluate
 
 _AGE, _MERIT, _RADIUS, _LENGTH, _PACE = range(5)  # the entries of `state`
 _DAMPING = 0.2
+_LEAST_STEPS = 3
+_LONGEST_STEP = 4.0  # in any variable
 _BOUND = 60.0  # on any variable
 
 
@@ -30,8 +32,6 @@ class Climbs(NamedTuple):
 
 class Pace(NamedTuple):
     first_steps: FloatArray  # the diagonal of the first inverse Hessian. 0 holds a variable still
-    longest_step: float
-    least_steps: int
     most_steps: int
     tolerance: float  # in nats
     hope: float  # a climb goes on while this many steps at its present pace would make it the best
@@ -60,7 +60,7 @@ def climb_all(
             steps += 1
             is_beaten = state[_MERIT, lane] + pace.hope * promise < climbs.merit[job]
             is_over = not promise > pace.tolerance or is_beaten or state[_RADIUS, lane] < 1e-3
-            if age > pace.most_steps or (age > pace.least_steps and is_over):
+            if age > pace.most_steps or (age > _LEAST_STEPS and is_over):
                 _leave(climbs, job, arrays, lane, beams)
                 held[lane], ended = -1, ended + 1
     return steps
@@ -106,8 +106,8 @@ def _advance(memory: Memory, pace: Pace, merit: Pack, links: int) -> None:
     """Keep the trial if it is higher, learn from it either way, and set the next."""
     state, size = memory.state, len(pace.first_steps)
     age = state[_AGE]
-    _learn(memory, pace, age)
     rise = if_above(age, 0.0, merit - state[_MERIT], 1.0)
+    _learn(memory, pace, age, rise)
     state[_MERIT] = if_above(rise, 0.0, merit, state[_MERIT])
     for link in range(links):
         memory.best_level[link] = if_above(rise, 0.0, memory.level[link], memory.best_level[link])
@@ -115,41 +115,49 @@ def _advance(memory: Memory, pace: Pace, merit: Pack, links: int) -> None:
     for i in range(size):
         taken = larger(taken, larger(memory.step[i], 0.0 - memory.step[i]))
         memory.x[i] = if_above(rise, 0.0, memory.trial[i], memory.x[i])
-        memory.best_gradient[i] = if_above(rise, 0.0, memory.gradient[i], memory.best_gradient[i])
-    radius = if_above(rise, 0.0, smaller(larger(state[_RADIUS], 2.0 * taken), pace.longest_step), 0.4 * taken)
-    state[_RADIUS] = radius = if_above(age, 0.0, radius, 0.5 * pace.longest_step)
-
-    longest = radius
+    radius = if_above(rise, 0.0, smaller(larger(state[_RADIUS], 2.0 * taken), _LONGEST_STEP), 0.4 * taken)
+    state[_RADIUS] = longest = if_above(age, 0.0, radius, 0.5 * _LONGEST_STEP)
     for i in range(size):
-        memory.step[i] = move = dot(below(memory.curvature, i), memory.best_gradient, size)
-        longest = larger(larger(move, 0.0 - move), longest)
-    promise = dot(memory.step, memory.best_gradient, size)
+        longest = larger(larger(memory.lift[i], 0.0 - memory.lift[i]), longest)
+    promise = dot(memory.lift, memory.best_gradient, size)
     # One small promise may be the model's fault.
     state[_PACE] = larger(promise, if_above(age, 0.0, 0.5 * smaller(state[_PACE], 4.5), 0.0))
-    state[_LENGTH], state[_AGE] = radius / longest, age + 1.0
+    state[_LENGTH], state[_AGE] = state[_RADIUS] / longest, age + 1.0
     for i in range(size):
-        memory.step[i] *= state[_LENGTH]
+        memory.step[i] = memory.lift[i] * state[_LENGTH]
         memory.trial[i] = larger(smaller(memory.x[i] + memory.step[i], _BOUND), -_BOUND)
 
 
 @helper
-def _learn(memory: Memory, pace: Pace, age: Pack) -> None:
-    """BFGS on the inverse, with Powell's damping. The step itself gives ``B s = length · gradient``."""
-    step, change, bent, size = memory.step, memory.change, memory.bent, len(pace.first_steps)
-    length, slope = memory.state[_LENGTH], dot(step, memory.best_gradient, size)
-    expected, found = length * slope, slope - dot(step, memory.gradient, size)
+def _learn(memory: Memory, pace: Pace, age: Pack, rise: Pack) -> None:
+    """BFGS on the inverse H, with Powell's damping. Renews ``best_gradient`` and ``lift``.
+
+    The step gives ``H⁻¹ step = length · gradient``, and one product with H then serves for all the rest.
+    """
+    step, bent, size = memory.step, memory.bent, len(pace.first_steps)
+    old, new, lift, new_lift = memory.best_gradient, memory.gradient, memory.lift, memory.new_lift
+    multiply(memory.curvature, size, 1, 0, size, new, size, new_lift)
+    length, slope = memory.state[_LENGTH], dot(step, old, size)
+    expected, found = length * slope, slope - dot(step, new, size)
     share = if_above(_DAMPING * expected, found, (1 - _DAMPING) * expected / (expected - found), 1.0)
-    is_sound = if_above(1e100, found * found, expected - 1e-16, 0.0)
-    per_found = if_above(is_sound, 0.0, 1.0 / larger(found, _DAMPING * expected), 0.0)
+    kept, per_found, bend = (
+        share + (1.0 - share) * length,
+        1.0 / larger(found, _DAMPING * expected),
+        pack(0.0),
+    )
     for i in range(size):
-        damped = (share + (1.0 - share) * length) * memory.best_gradient[i] - share * memory.gradient[i]
-        change[i] = if_above(is_sound, 0.0, damped, 0.0)
+        bent[i] = kept * lift[i] - share * new_lift[i]
+        bend += bent[i] * (kept * old[i] - share * new[i])
+    stretch = 0.5 * per_found * (1.0 + per_found * bend)
+    is_sound = if_above(1e100, stretch * stretch, expected - 1e-16, 0.0)
     for i in range(size):
-        bent[i] = per_found * dot(below(memory.curvature, i), change, size)
-    stretch = 0.5 * per_found * (1.0 + dot(change, bent, size))
+        bent[i] = if_above(is_sound, 0.0, stretch * step[i] - per_found * bent[i], 0.0)
+        old[i], lift[i] = if_above(rise, 0.0, new[i], old[i]), if_above(rise, 0.0, new_lift[i], lift[i])
+    on_step, on_bent = dot(step, old, size), dot(bent, old, size)
     for i in range(size):
-        bent[i] = stretch * step[i] - bent[i]
-    for i in range(size):
+        first, stepped, turned = pace.first_steps[i], step[i], bent[i]
+        lift[i] = if_above(age, 0.0, lift[i] + stepped * on_bent + turned * on_step, first * old[i])
         for j in range(size):
-            updated = memory.curvature[i, j] + step[i] * bent[j] + bent[i] * step[j]
-            memory.curvature[i, j] = if_above(age, 0.0, updated, pace.first_steps[i] if i == j else 0.0)
+            updated = memory.curvature[i, j] + stepped * bent[j] + turned * step[j]
+            memory.curvature[i, j] = if_above(age, 0.0, updated, 0.0)
+        memory.curvature[i, i] = if_above(age, 0.0, memory.curvature[i, i], first)

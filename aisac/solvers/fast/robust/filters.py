@@ -18,35 +18,63 @@ def dot(left: Table, right: Table, length: int) -> Pack:
 
 
 @helper
-def sum_outer(problem: Problem, memory: Memory, first: int, stop: int, total: Table) -> None:
-    """``Σ weight f fᵀ`` over the rows of the points from ``first`` to ``stop``."""
-    rank, weighted, entry = problem.rank, memory.scratch, 0
-    for i in range(problem.axes):
-        for point in range(first, stop):
-            for row in range(point * rank, (point + 1) * rank):
-                weighted[row] = memory.weight[min(row - point * rank, 1), point] * memory.rows[row, i]
-        for j in range(i + 1):
-            value = pack(0.0)
-            for row in range(first * rank, stop * rank):
-                value += weighted[row] * memory.rows[row, j]
-            total[entry] = value
-            entry += 1
+def multiply(
+    matrix: Table, down: int, across: int, first: int, stop: int, vector: Table, length: int, out: Table
+) -> None:
+    """``out[i] = Σ_k matrix[i · down + k · across] vector[k]``, from ``first`` to ``stop``.
+
+    Loads are what this waits for, so four rows share each of the vector's. The last row may stand in twice.
+    """
+    for a in range(first, stop, 4):
+        b, c, d = min(a + 1, stop - 1), min(a + 2, stop - 1), min(a + 3, stop - 1)
+        sum_a = sum_b = sum_c = sum_d = pack(0.0)
+        for k in range(length):
+            factor, column = vector[k], k * across
+            sum_a += factor * matrix[a * down + column]
+            sum_b += factor * matrix[b * down + column]
+            sum_c += factor * matrix[c * down + column]
+            sum_d += factor * matrix[d * down + column]
+        out[a], out[b], out[c], out[d] = sum_a, sum_b, sum_c, sum_d
 
 
 @helper
-def aim(problem: Problem, memory: Memory, place: int, point: int, own_drift: Pack, direction: Table) -> None:
-    """Add the ridge and ``own_drift`` more of the point's drift to ``factor[place]``, and solve."""
-    axes, factor, mean = problem.axes, below(memory.factor, place), point * problem.rank
-    for row in range(mean + 1, mean + problem.rank):
-        entry = 0
-        for i in range(axes):
-            weighted = own_drift * memory.rows[row, i]
-            for j in range(i + 1):
-                factor[entry + j] += weighted * memory.rows[row, j]
-            entry += i + 1
-    _factorise(factor, memory.ridge[place], axes)
-    for i in range(axes):
-        direction[i] = memory.rows[mean, i]
+def sum_outer(problem: Problem, memory: Memory, first: int, stop: int, total: Table) -> None:
+    """The lower triangle of ``Σ weight f fᵀ`` over the rows of the points from ``first`` to ``stop``."""
+    rank, weighted, rows = problem.rank, memory.scratch, below(memory.rows, first * problem.rank)
+    for i in range(problem.axes):
+        for point in range(stop - first):
+            for row in range(point * rank, (point + 1) * rank):
+                weighted[row] = memory.weight[min(row - point * rank, 1), first + point] * rows[row, i]
+        multiply(rows, 1, problem.axes, 0, i + 1, weighted, (stop - first) * rank, below(total, i))
+
+
+@helper
+def aim(
+    problem: Problem,
+    memory: Memory,
+    place: int,
+    point: int,
+    total: Table,
+    own_drift: Pack,
+    ridge: Pack,
+    direction: Table,
+) -> None:
+    """The filter for the sum ``total``, with ``own_drift`` more weight on the point's own drift.
+
+    It is factored by Cholesky, with the pivots as reciprocals. None is below the ridge but by rounding.
+    """
+    axes, factor, mean = problem.axes, below(memory.factor, place * problem.axes), point * problem.rank
+    known, added, weighted = memory.scratch, below(memory.scratch, 1), below(memory.scratch, 2)
+    drift = below(memory.rows, mean + 1)
+    for j in range(axes):
+        for row in range(problem.rank - 1):
+            weighted[row] = own_drift * drift[row, j]
+        multiply(drift, 1, axes, j, axes, weighted, problem.rank - 1, added)
+        multiply(factor, axes, 1, j, axes, below(factor, j), j, known)
+        factor[j, j] = inverse = 1.0 / sqrt(larger(total[j, j] + added[j] + ridge - known[j], ridge))
+        for i in range(j + 1, axes):
+            factor[i, j] = (total[i, j] + added[i] - known[i]) * inverse
+        direction[j] = memory.rows[mean, j]
     _substitute(factor, direction, axes)
     per_length = 1.0 / sqrt(dot(direction, direction, axes))
     for i in range(axes):
@@ -54,51 +82,27 @@ def aim(problem: Problem, memory: Memory, place: int, point: int, own_drift: Pac
 
 
 @helper
-def _factorise(factor: Table, ridge: Pack, size: int) -> None:
-    """Cholesky in place, with the pivots as reciprocals. None is below the ridge but by rounding."""
-    top = 0
-    for j in range(size):
-        pivot = factor[top + j] + ridge
-        for k in range(j):
-            pivot -= factor[top + k] * factor[top + k]
-        factor[top + j] = inverse = 1.0 / sqrt(larger(pivot, ridge))
-        row = top + j + 1
-        for i in range(j + 1, size):
-            value = factor[row + j]
-            for k in range(j):
-                value -= factor[row + k] * factor[top + k]
-            factor[row + j] = value * inverse
-            row += i + 1
-        top += j + 1
-
-
-@helper
 def _substitute(factor: Table, vector: Table, size: int) -> None:
-    row = 0
     for i in range(size):
-        value = vector[i]
-        for k in range(i):
-            value -= factor[row + k] * vector[k]
-        vector[i] = value * factor[row + i]
-        row += i + 1
+        vector[i] = (vector[i] - dot(below(factor, i), vector, i)) * factor[i, i]
     for i in range(size - 1, -1, -1):
-        row -= i + 1
-        vector[i] = value = vector[i] * factor[row + i]
+        vector[i] = value = vector[i] * factor[i, i]
         for k in range(i):
-            vector[k] -= value * factor[row + k]
+            vector[k] -= value * factor[i, k]
 
 
 @helper
 def couple(problem: Problem, memory: Memory, place: int, first: int, direction: Table) -> None:
     """What the filter passes of each point from ``first`` on."""
+    rank, amplitude = problem.rank, below(memory.amplitude, place)
+    multiply(
+        memory.rows, problem.axes, 1, first * rank, problem.points * rank, direction, problem.axes, amplitude
+    )
     for point in range(first, problem.points):
-        mean, drift = point * problem.rank, pack(0.0)
-        for row in range(mean, mean + problem.rank):
-            memory.amplitude[place, row] = value = dot(below(memory.rows, row), direction, problem.axes)
-            if row == mean:
-                memory.steady[place, point] = value * value
-            else:
-                drift += value * value
+        drift = pack(0.0)
+        for row in range(point * rank + 1, (point + 1) * rank):
+            drift += amplitude[row] * amplitude[row]
+        memory.steady[place, point] = amplitude[point * rank] * amplitude[point * rank]
         memory.drift[place, point] = drift
 
 
@@ -109,21 +113,24 @@ def pull_back(problem: Problem, memory: Memory, place: int, first: int, directio
     A mean row's weight is also in the ridge, times the point's white power.
     """
     rank, axes, pull, force = problem.rank, problem.axes, memory.scratch, below(memory.scratch, 1)
+    amplitude, top, stop = below(memory.amplitude, place), first * rank, problem.points * rank
     along = pack(0.0)
     for point in range(first, problem.points):
         for row in range(point * rank, (point + 1) * rank):
             slope = memory.d_steady[place, point] if row == point * rank else memory.d_drift[place, point]
-            force[row] = -2.0 * slope * memory.amplitude[place, row]
-            along -= force[row] * memory.amplitude[place, row]
+            force[row - top] = -2.0 * slope * amplitude[row]
+            along -= force[row - top] * amplitude[row]
+    multiply(below(memory.rows, top), 1, axes, 0, axes, force, stop - top, pull)
     for i in range(axes):
-        value = along * direction[i]  # since the filter keeps its length
-        for row in range(first * rank, problem.points * rank):
-            value += force[row] * memory.rows[row, i]
-        pull[i] = value
-    _substitute(below(memory.factor, place), pull, axes)
+        pull[i] += along * direction[i]  # since the filter keeps its length
+    _substitute(below(memory.factor, place * axes), pull, axes)
     d_ridge = dot(pull, direction, axes)
+    multiply(memory.rows, axes, 1, top, stop, pull, axes, force)
     for point in range(first, problem.points):
-        memory.d_weight[0, point], memory.d_weight[1, point] = d_ridge * memory.white[point], 0.0
-        for row in range(point * rank, (point + 1) * rank):
-            slope = dot(below(memory.rows, row), pull, axes) * memory.amplitude[place, row]
-            memory.d_weight[min(row - point * rank, 1), point] += slope
+        d_drift = pack(0.0)
+        for row in range(point * rank + 1, (point + 1) * rank):
+            d_drift += force[row] * amplitude[row]
+        memory.d_weight[0, point] = (
+            d_ridge * memory.white[point] + force[point * rank] * amplitude[point * rank]
+        )
+        memory.d_weight[1, point] = d_drift

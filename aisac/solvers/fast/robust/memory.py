@@ -51,9 +51,8 @@ class Memory(NamedTuple):
     d_light: Table
     # The filters: one for each transmit beam, and then one that the receivers take in turns.
     weight: Table  # of each point's mean row, and of its drift
-    sums: Table  # two weighted sums of f fᵀ, as packed lower triangles
+    sums: Table  # three weighted sums of f fᵀ
     factor: Table
-    ridge: Table
     directions: Table  # transmit, then receive
     amplitude: Table  # on each row
     steady: Table  # power on each point's mean row
@@ -67,8 +66,9 @@ class Memory(NamedTuple):
     best_gradient: Table
     best_level: Table
     step: Table
-    change: Table
     bent: Table
+    lift: Table  # the inverse Hessian times the gradient
+    new_lift: Table
     curvature: Table  # the inverse Hessian
     state: Table
 
@@ -76,23 +76,22 @@ class Memory(NamedTuple):
 def allocate(problem: Problem, variables: int) -> Memory:
     """The arrays behind the tables."""
     users, points, axes = problem.users, problem.points, problem.axes
-    rows, links, triangle = points * problem.rank, users + points, axes * (axes + 1) // 2
+    rows, links = points * problem.rank, users + points
     shapes = {
         "rows": (rows, axes),
         "weight": (2, points),
         "d_weight": (2, points),
-        "sums": (2, triangle),
-        "factor": (points + 1, triangle),
-        "ridge": (points + 1,),
+        "sums": (3 * axes, axes),
+        "factor": ((points + 1) * axes, axes),
         "directions": (2 * points, axes),
         "amplitude": (points + 1, rows),
-        "scratch": (2, max(axes, rows)),
+        "scratch": (3, max(axes, rows)),
         "curvature": (variables, variables),
         "state": (8,),
     }
     shapes |= dict.fromkeys(["steady", "drift", "d_steady", "d_drift"], (points + 1, points))
     shapes |= dict.fromkeys(["need", "level", "best_level"], (links,))
-    along_x = ["trial", "gradient", "x", "best_gradient", "step", "change", "bent"]
+    along_x = ["trial", "gradient", "x", "best_gradient", "step", "bent", "lift", "new_lift"]
     shapes |= dict.fromkeys(along_x, (variables,))
     memory = Memory(*(empty_packs(*shapes.get(name, (points,))) for name in Memory._fields))
     for array in (

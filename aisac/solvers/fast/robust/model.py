@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aisac.arrays import ComplexArray, FloatArray
+from aisac.arrays import FloatArray
 from aisac.physics.scene import Scene
-from aisac.physics.steering import element_places, steering
+from aisac.physics.steering import element_places, folded, steering
 from aisac.physics.uncertainty import cosine_spread
 
 _ROUNDING = 1e-14  # the deepest null that the filters' factors resolve
@@ -60,16 +60,16 @@ def orders(scene: Scene) -> list[tuple[int, int]]:
 def model_of(scene: Scene, points: FloatArray) -> tuple[Model, FloatArray | None]:
     """The model, and for a large array the basis (cells, antennas, axes) that its rows refer to."""
     (cosines, gains), radio, users = scene.geometry(points), scene.radio, len(scene.users)
-    antennas, front = scene.antennas, (scene.antennas + 1) // 2
-    vectors = steering(cosines, scene.array_shape)
-    centred = vectors[..., :front] * np.sqrt(vectors[..., -1:]).conj()
-    first, second = _phase_errors(scene, points, element_places(scene.array_shape)[:front])
+    antennas, vectors = scene.antennas, steering(cosines, scene.array_shape)
+    first, second = _phase_errors(scene, points)
+    centred = vectors * (np.sqrt(vectors[..., -1:]).conj() / math.sqrt(antennas))
     mean = centred * np.exp(-(first**2 + second**2) / 2)
     terms = [
-        mean * (first**alpha * second**beta) * (1j ** (alpha + beta) / math.sqrt(_factorials(alpha, beta)))
+        folded(mean * (1j * first) ** alpha * (1j * second) ** beta).real
+        / math.sqrt(math.factorial(alpha) * math.factorial(beta))
         for alpha, beta in orders(scene)
     ]
-    rows = np.stack(terms, axis=2).view(float)[..., :antennas] * _real_scale(antennas) / math.sqrt(antennas)
+    rows = np.stack(terms, axis=2)
     left_out = np.maximum(1 - np.square(rows).sum(axis=3).sum(axis=2), 0)
     white = (scene.scatter + 2 * left_out) / antennas + _ROUNDING
     rows, basis = rows.reshape(len(points), -1, antennas), None
@@ -81,28 +81,12 @@ def model_of(scene: Scene, points: FloatArray) -> tuple[Model, FloatArray | None
     return Model(np.ascontiguousarray(rows), gains * (antennas * radio.budget * units), ul_gain, white), basis
 
 
-def beams_of(coordinates: FloatArray, basis: FloatArray | None) -> ComplexArray:
-    """From (cells, beams, axes) to (cells, beams, antennas), keeping lengths."""
-    real = coordinates if basis is None else coordinates @ basis.mT
-    antennas = real.shape[-1]
-    parts = np.zeros((*real.shape[:2], antennas + antennas % 2))
-    parts[..., :antennas] = real / _real_scale(antennas)
-    front = parts.view(complex)
-    return np.concatenate([front, front[..., : antennas // 2][..., ::-1].conj()], axis=-1)
-
-
-def _real_scale(antennas: int) -> FloatArray:
-    """Each element of the first half stands for two, and a middle one for itself."""
-    return np.append(np.full(antennas - antennas % 2, math.sqrt(2)), np.ones(antennas % 2))
-
-
-def _factorials(alpha: int, beta: int) -> int:
-    return math.factorial(alpha) * math.factorial(beta)
-
-
-def _phase_errors(scene: Scene, points: FloatArray, places: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _phase_errors(scene: Scene, points: FloatArray) -> tuple[FloatArray, FloatArray]:
     """t₁ and t₂, each (cells, points, elements). The axes are those of the covariance's Cholesky factor."""
-    spread, (along, across) = cosine_spread(scene, points)[..., None], np.pi * places.T
+    spread, (along, across) = (
+        cosine_spread(scene, points)[..., None],
+        np.pi * element_places(scene.array_shape).T,
+    )
     leading = np.sqrt(spread[:, :, 0, 0])
     shared = spread[:, :, 0, 1] / (leading + 1e-150)
     rest = np.sqrt(np.maximum(spread[:, :, 1, 1] - shared**2, 0))

@@ -17,7 +17,7 @@ def receive(problem: Problem, memory: Memory) -> Pack:
         memory.weight[0, point], memory.weight[1, point] = strength, problem.usual_drift * strength
         memory.d_echo[point] = 0.0
     sum_outer(problem, memory, 0, users if problem.listens else 0, memory.sums)
-    sum_outer(problem, memory, users, points, below(memory.sums, 1))
+    sum_outer(problem, memory, users, points, below(memory.sums, problem.axes))
     merit = pack(0.0)
     for point in range(0 if problem.listens else users, points):
         merit += _listen(problem, memory, point)
@@ -34,17 +34,16 @@ def _listen(problem: Problem, memory: Memory, point: int) -> Pack:
     if is_user:
         heed = exp(memory.trial[heeds]) * (1.0 if problem.overlap > 0 else 0.0)
         guard = exp(memory.trial[guards]) * memory.weight[0, point]
-    for entry in range(problem.axes * (problem.axes + 1) // 2):
-        memory.factor[points, entry] = (1.0 if is_user else 0.0) * memory.sums[0, entry] + heed * memory.sums[
-            1, entry
-        ]
+    axes, total = problem.axes, below(memory.sums, 2 * problem.axes)
+    for i in range(axes):
+        for j in range(i + 1):
+            total[i, j] = (1.0 if is_user else 0.0) * memory.sums[i, j] + heed * memory.sums[axes + i, j]
     ridge = pack(1.0)
     for other in range(first, points):
         weight = memory.weight[0, other] if other < users else heed * memory.weight[0, other]
         ridge += weight * (memory.white[other] if other != point else pack(1e-14))
-    memory.ridge[points] = ridge
     own = memory.weight[1, point] if is_user else heed * memory.weight[1, point]
-    aim(problem, memory, points, point, guard - own, direction)
+    aim(problem, memory, points, point, total, guard - own, ridge, direction)
     couple(problem, memory, points, first, direction)
     merit = _judge(problem, memory, point)
 

@@ -84,13 +84,11 @@ def _guard(problem: Problem, memory: Memory, beam: int) -> Pack:
 
 @helper
 def _aim_beam(problem: Problem, memory: Memory, beam: int) -> None:
-    for entry in range(problem.axes * (problem.axes + 1) // 2):
-        memory.factor[beam, entry] = memory.sums[entry]
     ridge, direction = pack(1.0), below(memory.directions, beam)
     for point in range(problem.points):
         ridge += memory.weight[0, point] * (memory.white[point] if point != beam else pack(1e-14))
-    memory.ridge[beam] = ridge
-    aim(problem, memory, beam, beam, _guard(problem, memory, beam) - memory.weight[1, beam], direction)
+    own_drift = _guard(problem, memory, beam) - memory.weight[1, beam]
+    aim(problem, memory, beam, beam, memory.sums, own_drift, ridge, direction)
     couple(problem, memory, beam, 0, direction)
 
 
