@@ -1,13 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint figures bench install
+.PHONY: run test test-oldest lint figures bench install
 
 run: install
 	$(BIN)/aisac run paper
 
 test: install
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The same tests, on the lowest version of each dependency that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/pins.txt --editable ".[test]"
+	.venv-oldest/bin/pytest -n 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
