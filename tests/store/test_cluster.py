@@ -4,7 +4,7 @@ import signal
 import sys
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_task_stream
 
 import aisac
 from tests.support import small_arguments
@@ -65,3 +65,52 @@ def test_a_sweep_survives_a_worker_killed_midway(small, cluster, tmp_path):
     assert (victims, tally.solved, tally.failed) == ([], 4000, 0)
     serial = aisac.Store(tmp_path / "serial.zarr").sweep(scenario, **axes)
     assert store.open().throughput.sel(slot=0).equals(serial.throughput.sel(slot=0))
+
+
+def test_planning_and_lazy_sweeps_work_inside_tasks(small, store, cluster, tmp_path):
+    def work(altitude):
+        scenario = small.replace(altitude_m=altitude)
+        flights = store.sweep_flights(scenario, planner=["opt_t2"])
+        cells = store.sweep(scenario, name=f"{altitude}", Q=[4]).throughput.compute()
+        return store.plan(scenario).average_throughput, flights.average_throughput.item(), cells.sum().item()
+
+    with Client(cluster) as client:
+        futures = client.map(work, [100, 150, 250])
+        found = [future.result(timeout=200) for future in futures]
+    assert store.solved == 3 * 48
+    store = aisac.Store(tmp_path / "serial.zarr")
+    assert found == [work(altitude) for altitude in (100, 150, 250)]
+
+
+@pytest.mark.parametrize("is_hidden", [False, True])
+def test_flights_spread_over_the_cluster_and_solve_each_cell_once(small, store, cluster, cli, is_hidden):
+    over = ["--over=planner=optimal,opt_t1,opt_t2", "--over=user_seed=0:2", "--flights", "--json"]
+    serial = json.loads(cli("sweep", *small_arguments(), *over, "--store=serial.zarr").out)
+    with Client(cluster) as client, get_task_stream(client) as stream:
+        client.run(hide_stores, is_hidden)
+        try:
+            spread = cli("sweep", *small_arguments(), *over, "--scheduler", cluster.scheduler_address)
+        finally:
+            client.run(hide_stores, False)
+    assert json.loads(spread.out) | {"store": "", "reused": 0} == serial | {"store": "", "reused": 0}
+    assert (len(serial["flights"]), serial["solved"]) == (9, 72)
+    assert len({task["worker"] for task in stream.data}) == 2
+
+
+def test_a_users_function_travels_with_the_module_that_workers_lack(
+    small, store, cluster, tmp_path, monkeypatch
+):
+    (tmp_path / "only_here.py").write_text("def unit(h):\n    return h / abs(h).max() / 10\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    import only_here
+
+    def mine(links):
+        return {"tx_user": only_here.unit(links.channels)}
+
+    scenario = small.replace(streams=2)
+    with Client(cluster):
+        flight = store.plan(scenario, solver=mine)
+        lazy = store.sweep(small, solver=mine).throughput.compute()
+    serial = aisac.Store(tmp_path / "serial.zarr")
+    assert flight.equals(serial.plan(scenario, solver=mine))
+    assert lazy.equals(serial.sweep(small, solver=mine).throughput)

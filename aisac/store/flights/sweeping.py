@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from aisac.errors import SolverError
+from aisac.physics.scene import Scene
 from aisac.planning import check_planner
+from aisac.planning.policies import error_bound
 from aisac.results import labelled, provenance
 from aisac.scenario import Scenario
 from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import Spec
-from aisac.store.flights import FAIRNESS, SUMMARY, flying
+from aisac.store.flights import FAIRNESS, SUMMARY, TRACKING, flying
 from aisac.store.flights.datasets import fairness_of
 from aisac.store.solving import schedulers
 from aisac.store.solving.cell_cache import CellCache
@@ -23,6 +25,7 @@ from aisac.store.solving.closelist import Closelist
 from aisac.store.solving.filling import Filler, Tally
 from aisac.store.sweeps.axes import is_one_solver, parse_axes, variant, with_options
 from aisac.store.sweeps.labels import axis_coordinates
+from aisac.tracking.expected import headline
 
 Summary = dict[str, float]
 
@@ -48,14 +51,21 @@ def sweep_flights(filler: Filler, scenario: Scenario, given: Mapping[str, Any]) 
     _solve_foreseen(filler, requests)
     summaries = _plan_all(filler, requests)
     shape = tuple(map(len, axes.values()))
-    is_fair = any(request.scenario.streams or request.scenario.objective for request in requests)
     variables = {
         name: (tuple(axes), np.reshape([found[name] for found in summaries], shape))
-        for name in (*SUMMARY, *(FAIRNESS if is_fair else ()))
+        for name in _reported([request.scenario for request in requests], axes)
     }
     attributes = provenance(scenario, solvers) | {"axes": json.dumps(axes)}
     single = [dim for dim in ("planner", "solver") if is_one_solver(given[dim])]
     return xr.Dataset(labelled(variables), axis_coordinates(axes, as_given), attributes).squeeze(single)
+
+
+def _reported(scenarios: list[Scenario], axes: Mapping[str, Any]) -> list[str]:
+    """Further figures come with the settings that give them a meaning."""
+    is_fair = any(scenario.streams or scenario.objective for scenario in scenarios)
+    is_tracked = "policy" in axes or any(s.detection_floor or error_bound(s) for s in scenarios)
+    is_uncertain = any(Scene.of(scenario, 1).is_uncertain for scenario in scenarios)
+    return [*SUMMARY, *FAIRNESS * is_fair, *TRACKING * is_tracked, *["outage_probability"] * is_uncertain]
 
 
 def _solve_foreseen(filler: Filler, requests: list[_Request]) -> None:
@@ -106,4 +116,6 @@ def _summary(filler: Filler, request: _Request) -> Summary:
     flight = flying.planned(filler, *request, solves=True)
     if request.planner in ("optimal", "fix_st"):
         filler.tally.reused = reused
-    return {name: flight.attrs[name] for name in SUMMARY} | fairness_of(flight)
+    tracking = {name: np.nan if value is None else value for name, value in headline(flight).items()}
+    summary = {name: flight.attrs[name] for name in SUMMARY} | fairness_of(flight) | tracking
+    return summary | {"outage_probability": float(flight.outage_probability.mean())}
