@@ -1,0 +1,103 @@
+"""What ``aisac run`` says of a flight: as figures for JSON, and in words for the terminal and the report."""
+
+from collections.abc import Iterator, Mapping
+from math import ceil
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aisac.cli.printing import MOST_LISTED
+from aisac.replaying import summary as replay_summary
+from aisac.scenario import Scenario
+from aisac.store.flights import SUMMARY
+from aisac.store.flights.datasets import fairness_of
+from aisac.tracking.expected import headline
+
+_USUAL_MPS = 12
+# Speeds above which a flight gets a warning. The paper's own flight reaches 71 m/s.
+_REAL_SITE_MPS, _ANY_SITE_MPS = 20, 100
+
+
+def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
+    rates, about = flight.user_throughput.values, flight.attrs
+    names = scenario.user_names or [f"U{user}" for user in range(len(rates))]
+    return {
+        "scenario": scenario.name,
+        "flight": about["name"],
+        **{
+            key: about[key]
+            for key in ("planner", "policy", "solver", *SUMMARY, "objective", "gap")
+            if key in about
+        },
+        "read": scenario.summary(),
+        "clustered_from": scenario.clustered_from(),
+        "bandwidth_mhz": scenario.bandwidth_mhz,
+        "top_speed_mps": float(flight.speed.max()),
+        "outage_probability": float(flight.outage_probability.mean()),
+        "typical_errors": replay_summary.under_typical_errors(flight),
+        **fairness_of(flight),
+        "fifth_percentile": float(np.percentile(rates, 5)),
+        "never_served": [names[user] for user in np.flatnonzero(rates == 0)],
+        **headline(flight),
+        "path": list(zip(*(flight[name].values.tolist() for name in ("x", "y", "psi")), strict=True)),
+    }
+
+
+def cautions(scenario: Scenario, summary: Mapping[str, Any]) -> Iterator[str]:
+    speed, usual = summary["top_speed_mps"], _REAL_SITE_MPS if scenario.origin else _ANY_SITE_MPS
+    if scenario.max_speed_mps is None and speed > usual:
+        yield (
+            f"Warning: this flight reaches {speed:.0f} m/s. With flight.slot_s = "
+            f"{ceil(speed * scenario.slot_s / _USUAL_MPS)} it keeps to {_USUAL_MPS} m/s, or set "
+            "flight.max_speed_mps."
+        )
+
+
+def in_words(summary: Mapping[str, Any]) -> dict[str, str]:
+    slots = len(summary["path"])
+    sensing = [str(slot) for slot, (_, _, psi) in enumerate(summary["path"]) if psi]
+    listed = f" ({', '.join(sensing)})" if 0 < len(sensing) <= MOST_LISTED and len(sensing) < slots else ""
+    words = summary["read"] | {"average throughput": _rate(summary, "average_throughput", digits=2)}
+    if crowd := summary["clustered_from"]:
+        words["note"] = (
+            f"these figures describe the cluster centres, not the {crowd:,} people: set streams in place of "
+            "clusters to serve everyone"
+        )
+    words |= _fairness(summary)
+    words["outages"] = f"{summary['outage_slots']} of {slots} slots"
+    if typical := summary["typical_errors"]:
+        words["with typical errors"] = replay_summary.in_words(typical)
+    else:
+        words["outage probability"] = (
+            f"{summary['outage_probability']:.1%} a slot, under the scenario's errors"
+        )
+    words["sensing slots"] = f"{len(sensing)} of {slots}{listed}"
+    if (detection := summary["least_detection_probability"]) is not None:
+        words["least detection"] = f"{100 * detection:.3g}%"
+    if (error := summary["worst_position_error_m"]) is not None:
+        words["worst target error"] = f"{error:.1f} m"
+    words["top speed"] = f"{summary['top_speed_mps']:.1f} m/s"
+    return dict(words | {"propulsion energy": f"{summary['energy_j'] / 1000:.1f} kJ"})
+
+
+def _fairness(summary: Mapping[str, Any]) -> dict[str, str]:
+    words = {
+        "least user": _rate(summary, "least_throughput"),
+        "5th percentile": _rate(summary, "fifth_percentile"),
+        "Jain's index": f"{summary['jain_index']:.3f}",
+    }
+    if "objective" in summary:
+        gap = f", within {summary['gap']:.2%} of its bound" if "gap" in summary else ""
+        words |= {"geometric mean": _rate(summary, "geometric_mean"), "objective": summary["objective"] + gap}
+    if unserved := summary["never_served"]:
+        rest = len(unserved) - MOST_LISTED
+        words["never served"] = ", ".join(unserved[:MOST_LISTED]) + f" and {rest:,} more (see --json)" * (
+            rest > 0
+        )
+    return words
+
+
+def _rate(summary: Mapping[str, Any], key: str, digits: int = 3) -> str:
+    words, bandwidth = f"{summary[key]:.{digits}f} bit/s/Hz", summary["bandwidth_mhz"]
+    return f"{words} ({summary[key] * bandwidth:,.{digits - 1}f} Mbit/s)" if bandwidth else words
