@@ -1,7 +1,7 @@
 """Which users are served together: overlapping groups of those whom the array can tell apart.
 
 They are what a proportionally fair scheduler would serve while it toured the area, judged by a cheap stand-in
-for the solver. The choice depends on no objective, path, solver or sensing setting, so those share cells.
+for the solver. The choice depends on no objective, path, policy or solver, so those share their cells.
 """
 
 import random
@@ -20,6 +20,7 @@ Groups = tuple[tuple[int, ...], ...]
 _ALL_SUBSETS = 64  # up to this many possible groups, all are taken
 # A user is in about so many groups: the most, unless that makes more than enough, but never below the least.
 _LEAST_COVER, _MOST_COVER, _ENOUGH_GROUPS = 2, 8, 120
+_MOST_COVER_IN_MOTION = 3  # where every slot has cells of its own
 _CANDIDATES = 96  # of the users who have had least so far
 _VIEWPOINTS, _SPREAD = 6, 0.12  # a group is judged from so many places, within this share of the area
 _STRIDE = np.array([0.7548776662, 0.5698402910])  # steps of this size cover a square evenly
@@ -35,7 +36,8 @@ def choose_groups(scenario: Scenario) -> Groups:
         return tuple(group for size in sizes for group in combinations(range(users), size))
     slots = (0,) if scenario.is_static else (0, scenario.slots // 2, scenario.slots - 1)
     scenes = tuple(dict.fromkeys(Scene.of(scenario, 0, slot) for slot in slots))
-    return _chosen(scenes, (scenario.width_m, scenario.height_m), streams)
+    most_cover = _MOST_COVER if scenario.is_static else _MOST_COVER_IN_MOTION
+    return _chosen(scenes, (scenario.width_m, scenario.height_m), streams, most_cover)
 
 
 def as_members(groups: Groups) -> IntArray:
@@ -51,10 +53,10 @@ def as_groups(members: IntArray) -> Groups:
 
 
 @lru_cache(maxsize=256)
-def _chosen(scenes: tuple[Scene, ...], area: tuple[float, float], streams: int) -> Groups:
+def _chosen(scenes: tuple[Scene, ...], area: tuple[float, float], streams: int, most_cover: int) -> Groups:
     users, draw = len(scenes[0].users), random.Random(0)
     size = min(streams, scenes[0].antennas)
-    count = ceil(users / size * np.clip(_ENOUGH_GROUPS * size / users, _LEAST_COVER, _MOST_COVER))
+    count = ceil(users / size * np.clip(_ENOUGH_GROUPS * size / users, _LEAST_COVER, most_cover))
     had, groups = np.full(users, 0.5), set[tuple[int, ...]]()
     order = np.argsort([draw.random() for _ in range(users)])
     is_placed, turn = np.zeros(users, dtype=bool), 0

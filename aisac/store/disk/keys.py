@@ -124,15 +124,19 @@ class Spec:
             if all(variable.shape(self.sizes)) and is_kept.get(name, True)
         )
 
+    @property
+    def cell_bytes(self) -> int:
+        return sum(VARIABLES[name].blank(1, self.sizes).nbytes for name in self.stored_variables)
+
     @cached_property
     def chunk_length(self) -> int:
         """Cells a chunk. Part of the format: chunks are of equal length, and at most about 1 MiB.
 
         A crowd's are of 4 to 16 MiB, which keeps its files few.
         """
-        cell_bytes = 16 * max(self.sizes["user"], self.sizes["target"]) * self.sizes["antenna"]
+        largest = 16 * max(self.sizes["user"], self.sizes["target"]) * self.sizes["antenna"]
         if self.groups:
-            most = max(1, min(max(2**22 // cell_bytes, self.size // 16), 2**24 // cell_bytes))
+            most = max(1, min(max(2**22 // largest, self.size // 16), 2**24 // largest))
         else:
-            most = max(1, min(max(256, self.size // 64), 2**20 // cell_bytes))
+            most = max(1, min(max(256, self.size // 64), 2**20 // largest))
         return ceil(self.size / ceil(self.size / most))

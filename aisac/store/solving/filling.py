@@ -28,7 +28,7 @@ Progress = Callable[[int, int], None]
 _BATCH_SECONDS = 0.1
 _COMMIT_SECONDS = 0.5
 _RESTS = 4  # times as long as the last commit took: cells scattered over large chunks are slow to commit
-_LONG_HOURS = 0.5
+_LONG_HOURS, _LARGE_GB = 0.5, 5
 
 
 @dataclass
@@ -96,24 +96,13 @@ class Filler:
             for width in (1, cores):  # twice, since the first cell also pays for what the solver loads
                 trials, rest = _take_trials(rest, unmeasured, width)
                 schedulers.run_each(batches.timed_batch, trials, finished)
-        self._announce(rest, cores)
+        _announce(rest, cores)
         schedulers.run_each(batches.timed_batch, _split(rest, cores), finished)
 
     def flush(self) -> None:
         """Wait until every finished cell is on disk."""
         self._commit_all()
         self._await_commit()
-
-    def _announce(self, jobs: list[Batch], cores: int) -> None:
-        hours = sum(len(numbers) * pace.cell_seconds(spec) for spec, numbers in jobs) / cores / 3600
-        if hours >= _LONG_HOURS:
-            count = sum(len(numbers) for _, numbers in jobs)
-            warnings.warn(
-                f"This job solves {count:,} cells, which may take {hours:,.1f} hours on {cores} cores. "
-                "Stopping it keeps what is solved. A coarser grid, or a cluster, shortens it.",
-                AisacWarning,
-                stacklevel=1,
-            )
 
     def _keep(self, spec: Spec, waypoints: IntArray, cells: Cells) -> None:
         chunk = (spec, int(waypoints[0]) // spec.chunk_length)
@@ -155,6 +144,18 @@ class Filler:
     def _report(self) -> None:
         if self.progress:
             self.progress(self.tally.solved + self.tally.failed, self._needed)
+
+
+def _announce(jobs: list[Batch], cores: int) -> None:
+    hours = sum(len(numbers) * pace.cell_seconds(spec) for spec, numbers in jobs) / cores / 3600
+    gigabytes = sum(len(numbers) * spec.cell_bytes for spec, numbers in jobs) / 1e9
+    if hours >= _LONG_HOURS or gigabytes >= _LARGE_GB:
+        warnings.warn(
+            f"This job solves {sum(len(numbers) for _, numbers in jobs):,} cells, which may take {hours:,.1f} "
+            f"hours on {cores} cores and {gigabytes:,.1f} GB or more. Stopping it keeps what is solved.",
+            AisacWarning,
+            stacklevel=1,
+        )
 
 
 def _take_trials(jobs: list[Batch], kinds: set[Any], width: int) -> tuple[list[Batch], list[Batch]]:
