@@ -151,8 +151,9 @@ def _announce(jobs: list[Batch], cores: int) -> None:
     gigabytes = sum(len(numbers) * spec.cell_bytes for spec, numbers in jobs) / 1e9
     if hours >= _LONG_HOURS or gigabytes >= _LARGE_GB:
         warnings.warn(
-            f"This job solves {sum(len(numbers) for _, numbers in jobs):,} cells, which may take {hours:,.1f} "
-            f"hours on {cores} cores and {gigabytes:,.1f} GB or more. Stopping it keeps what is solved.",
+            f"This job solves {sum(len(numbers) for _, numbers in jobs):,} cells, which may take "
+            f"{hours:,.1f} hours on {cores} cores, and {gigabytes:,.1f} GB or more. Stopping it keeps what "
+            "is solved.",
             AisacWarning,
             stacklevel=1,
         )
