@@ -86,7 +86,8 @@ def _growth(rng: np.random.Generator, folder: Path) -> Iterator[str]:
         times[count] = seconds(
             lambda settings=settings, facts=facts: facts.update(_cold_run(folder, **settings))
         )
-        note = f"{times[count]:.1f} s, {facts['memory'] / 1e6:.2f} GB, {facts['files']:,} files, least rate {facts['least']:.0%} of the mean"
+        note = f"{times[count]:.1f} s, {facts['memory'] / 1e6:.2f} GB, {facts['files']:,} files"
+        note += f", least rate {facts['least']:.0%} of the mean"
         yield row(
             f"{count} people: cold run over `aisac run paper`", times[count] / paper, "{:.1f}×", note, most=30
         )
