@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from aisac.errors import AisacError, SettingError, nearest
+from aisac.errors import AisacError, SettingError, check_choice, nearest
 from aisac.readers.text import read_text
 from aisac.scenario import keys
 from aisac.scenario.settings import Scenario
@@ -35,10 +35,10 @@ def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -
     return scenario
 
 
-def template(name: str) -> str:
-    """The ``paper`` preset with its comments, under another name."""
-    quoted = json.dumps(name, ensure_ascii=False)
-    return read_text(PRESETS["paper"]).replace('name = "paper"', f"name = {quoted}", 1)
+def template(name: str, preset: str = "paper") -> str:
+    """A preset with its comments, under another name."""
+    text = read_text(PRESETS[check_choice("preset", preset, sorted(PRESETS))])
+    return text.replace(f'name = "{preset}"', f"name = {json.dumps(name, ensure_ascii=False)}", 1)
 
 
 def parse_value(text: str) -> Any:

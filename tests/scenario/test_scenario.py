@@ -96,3 +96,11 @@ def test_init_writes_the_paper_scenario_and_keeps_an_existing_file(cli, paper, t
     (tmp_path / "mine.toml").write_text("edited = 1")
     assert cli("init", "mine.toml").status == 2
     assert tomllib.loads((tmp_path / "mine.toml").read_text()) == {"edited": 1}
+
+
+def test_init_writes_any_preset_and_names_them_for_an_unknown_one(cli, tmp_path):
+    assert cli("init", "mine.toml", "--preset", "field").status == 0
+    assert aisac.load_scenario("mine.toml") == aisac.load_scenario("field", name="mine")
+    refused = cli("init", "other.toml", "--preset", "feild")
+    assert (refused.status, (tmp_path / "other.toml").exists()) == (2, False)
+    assert "preset 'feild' is unknown: choose from field, paper" in refused.err
