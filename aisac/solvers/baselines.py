@@ -52,8 +52,8 @@ def wmmse(links: Links, iterations: int = 20) -> dict[str, Any]:
 def sensing_beams(links: Links) -> ComplexArray:
     """Each target's beam is RZF's with nulls on the users.
 
-    Its power puts the echo 3 dB above the floor behind a receiver that nulls the other targets, but is at
-    most an equal share of the budget among all users and targets.
+    Its power puts the echo 3 dB above the floor behind a receiver that nulls the other targets. If that
+    takes more than half the budget, all are scaled down to half.
     """
     h, b = links.channels, links.target_steering
     if not len(b):
@@ -62,7 +62,8 @@ def sensing_beams(links: Links) -> ComplexArray:
     directions, receivers = _unit(aside, b), _unit(_regularised(b, 1e-9), b)
     snr_per_watt = links.echo_gains * _gains(b, directions) * _gains(b, receivers) / links.sensing_noise_w
     needed = 2 * links.sensing_floor / (links.processing_gain * snr_per_watt + 1e-300)
-    return np.asarray(directions * np.sqrt(np.minimum(needed, links.budget_w / (len(h) + len(b))))[:, None])
+    powers = np.minimum(needed, links.budget_w)
+    return np.asarray(directions * np.sqrt(powers * min(1, links.budget_w / 2 / powers.sum()))[:, None])
 
 
 def _with_equal_powers(links: Links, directions: ComplexArray) -> dict[str, Any]:
