@@ -27,3 +27,27 @@ def draw_cell(rng: np.random.Generator, users: int | None = None) -> tuple[aisac
     )
     x, y = 25.0 + 50 * rng.integers(0, 20, 2)
     return scenario, x, y
+
+
+UNCERTAIN_CHOICES = {
+    "antennas": [12, 16, 20],
+    "layout": ["vertical", "planar"],
+    "echo_model": ["paper", "radar"],
+    "altitude_m": [100, 200, 300],
+    "user_error_m": [1, 3, 8],
+    "target_error_m": [1, 3, 8],
+    "attitude_error_deg": [0, 0.3, 1],
+    "channel_error_db": [None, -40, -30, -25],
+    "sinr_ceiling_db": [None, 22, 29],
+}
+
+
+def draw_uncertain_cell(rng: np.random.Generator) -> tuple[aisac.Scenario, float, float, int]:
+    """Like those of tests/cases/uncertain.json: a scenario, a place in it, and psi."""
+    scenario = aisac.load_scenario("paper").replace(
+        users=rng.integers(0, 1000, (rng.integers(2, 7), 2)),
+        targets=rng.integers(0, 1000, (rng.integers(1, 4), 2)),
+        **{key: values[rng.integers(len(values))] for key, values in UNCERTAIN_CHOICES.items()},
+    )
+    x, y = rng.uniform(100, 900, 2)
+    return scenario, x, y, int(rng.random() < 2 / 3)

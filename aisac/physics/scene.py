@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from math import inf, isqrt, log10, pi
+from math import ceil, inf, isqrt, log10, pi
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -161,6 +161,11 @@ class Scene:
     def is_uncertain(self) -> bool:
         """Whether any error is set. The ceiling is no error."""
         return not self.has_exact_users or self.target_error_m > 0
+
+    @property
+    def draws(self) -> int:
+        """How many draws of the errors judge a cell: enough for 50 outages at the target, in blocks of 16."""
+        return 16 * ceil(max(1024, 50 / self.outage_target) / 16)
 
     @property
     def scatter(self) -> float:

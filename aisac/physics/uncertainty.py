@@ -12,8 +12,6 @@ from aisac.physics.packs import LANES, empty_packs
 from aisac.physics.scene import Scene
 from aisac.physics.steering import element_places, steering
 
-_LEAST_DRAWS = 1024
-_OUTAGES_AT_TARGET = 50  # the draws that must break a floor for an outage target to be resolved
 _MOST_NUMBERS = 2**22  # beyond these, blocks of draws share their numbers, each in other roles
 _LUCK = 7.0  # standard deviations, which a pair of errors exceeds once in 4 · 10¹⁰ draws
 
@@ -45,18 +43,14 @@ def scattered_axes(scene: Scene) -> int:
     return min(scene.antennas, 2 * scene.points) if scene.scatter else 0
 
 
-def fixed_count(scene: Scene) -> int:
-    return LANES * math.ceil(max(_LEAST_DRAWS, _OUTAGES_AT_TARGET / scene.outage_target) / LANES)
-
-
 def fixed_draws(scene: Scene) -> Draws:
     """The evaluator's draws, the same in every cell."""
-    return _kept((_EVALUATION,), fixed_count(scene), *_kind(scene))
+    return _kept((_EVALUATION,), scene.draws, *_kind(scene))
 
 
 def design_draws(scene: Scene) -> Draws:
     """The draws that a solver may look at."""
-    return _kept((_DESIGN,), fixed_count(scene), *_kind(scene))
+    return _kept((_DESIGN,), scene.draws, *_kind(scene))
 
 
 def fresh_draws(scene: Scene, count: int, seed: int | Sequence[int]) -> Draws:

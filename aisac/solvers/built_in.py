@@ -8,6 +8,7 @@ from aisac.arrays import FloatArray
 from aisac.errors import AisacError
 from aisac.physics.scene import Scene
 from aisac.scenario import Scenario
+from aisac.solvers import robust_size
 from aisac.solvers.interface import Parallelism, Solver
 
 if TYPE_CHECKING:
@@ -26,9 +27,24 @@ class Fast(Solver):
         return fast.solve(scene, points, self.effort, equal_power=self.has_equal_powers)
 
     def rough_seconds(self, scene: Scene) -> float:
-        points = len(scene.users) + len(scene.targets)
-        search = (4e-6 if scene.targets else 7e-7) * points**3 * max(1, points / 12)
-        return _evaluation_seconds(scene) + search * (3 * self.effort - 2)
+        points = scene.points
+        if scene.is_uncertain:
+            step = 2e-6 + 2e-10 * robust_size.work(scene, len(robust_size.orders(scene)))
+            search, draws = step * points * (40 if scene.targets else 15), 2 * _evaluation_seconds(scene)
+        else:
+            search, draws = (4e-6 if scene.targets else 2e-7) * points**3 * max(1, points / 12), 0.0
+        return _evaluation_seconds(scene) + draws + search * (3 * self.effort - 2)
+
+    def check_able(self, scene: Scene) -> None:
+        if (
+            scene.is_uncertain
+            and robust_size.work(scene, len(robust_size.orders(scene))) > robust_size.MOST_WORK
+        ):
+            raise AisacError(
+                f"With errors, {scene.points} users and targets at Q = {scene.antennas} are beyond the "
+                f"{self.name} solver: use fewer antennas, or serve fewer users at once with streams."
+            )
+        super().check_able(scene)
 
     def identity(self) -> dict[str, Any]:
         return super().identity() | ({"effort": self.effort} if self.effort != 1 else {})
@@ -73,4 +89,6 @@ class Random(Solver):
 
 
 def _evaluation_seconds(scene: Scene) -> float:
-    return 5e-9 * (len(scene.users) + len(scene.targets)) ** 2 * scene.antennas + 1e-5
+    if not scene.is_uncertain:
+        return 5e-9 * scene.points**2 * scene.antennas + 1e-5
+    return scene.draws * scene.points * (4e-8 + 2e-10 * scene.points * scene.antennas)

@@ -6,7 +6,7 @@ import pytest
 import aisac
 from aisac.physics.evaluator import Beams, assess, replay
 from aisac.physics.scene import TYPICAL, Scene
-from aisac.physics.uncertainty import covariances, fixed_count
+from aisac.physics.uncertainty import covariances
 from aisac.solvers import fast
 from tests import reference
 
@@ -106,7 +106,7 @@ def test_very_many_draws_keep_their_distribution(paper):
 
 
 def test_a_smaller_outage_target_gets_more_draws(paper):
-    counts = [fixed_count(Scene.of(paper.replace(user_error_m=1, outage_target=t), 0)) for t in (0.5, 0.001)]
+    counts = [Scene.of(paper.replace(user_error_m=1, outage_target=t), 0).draws for t in (0.5, 0.001)]
     assert counts == [1024, 50_000]
 
 

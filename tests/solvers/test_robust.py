@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import aisac
+from aisac.physics.evaluator import assess
 from aisac.physics.scene import TYPICAL, Scene
 from aisac.solvers import fast
 from aisac.solvers.fast.robust.batch import Batch
@@ -49,17 +50,113 @@ def test_the_gradient_is_that_of_the_merit(paper, changes):
     np.testing.assert_allclose(batch._memory.gradient[:, 0], differences, atol=1e-4)
 
 
-@pytest.mark.parametrize("equal_power", [False, True])
-@pytest.mark.parametrize("antennas", [12, 36])
-def test_designs_are_bit_identical_whatever_the_batch_order_or_thread(paper, equal_power, antennas):
-    scene = Scene.of(
-        paper.replace(**TYPICAL, layout="planar", Q=antennas, users=paper.users[:4], effort=2), 1
-    )
+@pytest.mark.parametrize(
+    ("changes", "psi", "equal_power"),
+    [
+        ({"layout": "planar"}, 1, False),
+        ({"layout": "planar", "Q": 36}, 1, True),
+        ({"channel_error_db": None}, 0, False),
+        ({"echo_overlap": 0, "echo_model": "radar"}, 1, False),
+    ],
+)
+def test_designs_are_bit_identical_whatever_the_batch_order_or_thread(paper, changes, psi, equal_power):
+    scene = Scene.of(paper.replace(**TYPICAL | changes, users=paper.users[:4]), psi)
     points = paper.grid.points()[::37]
 
     def solve(points):
-        return np.stack(fast.solve(scene, points, equal_power=equal_power).beams, axis=1)
+        return np.stack(fast.solve(scene, points, effort=2, equal_power=equal_power).beams, axis=1)
 
     with ThreadPoolExecutor(3) as pool:
         alone = list(pool.map(solve, points[::-1, None]))[::-1]
     assert solve(points).tobytes() == np.concatenate(alone).tobytes()
+
+
+@pytest.mark.parametrize("solver", ["fast", "equal_power"])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"users": [(10, 20)]},
+        {"targets": []},
+        {"Q": 1},
+        {"Q": 3},
+        {"Q": 15, "layout": "planar", "user_power_dbm": [0, 5, 10, 15, 20, 25], "rcs": [0.01, 1, 100]},
+        {"Q": 13, "layout": "planar"},
+        {"Q": 600, "users": [(500, 500), (100, 100)], "targets": [(500, 500)]},
+        {"echo_overlap": 0},
+        {"dl_share": 0},
+        {"dl_share": 1},
+        {"uav_power_dbm": -60},
+        {"uav_power_dbm": -250, "noise_dbm": 250},
+        {"noise_dbm": -250, "channel_error_db": None},
+        {"user_error_m": 0, "attitude_error_deg": 0, "channel_error_db": None},
+        {"user_error_m": 1e5, "attitude_error_deg": 90, "altitude_m": 1},
+        {"channel_error_db": 100},
+        {"outage_target": 0.999},
+        {"sensing_floor_db": 250},
+    ],
+    ids=lambda changes: "-".join(changes),
+)
+def test_awkward_cells_get_a_finite_design_that_numpy_confirms(paper, changes, solver):
+    scenario = paper.replace(**TYPICAL | changes)
+    cell, throughput, outage = replayed(scenario, 500, 500, solver=solver, draws=1000)
+    assert float(cell.throughput) == pytest.approx(throughput, rel=0.04, abs=1e-6)
+    assert float(cell.outage_probability) == pytest.approx(outage, abs=0.07)
+    assert 0 < cell.power <= reference.watts(scenario.uav_power_dbm) * (1 + 1e-9)
+    np.testing.assert_allclose(np.linalg.norm(cell.rx_user, axis=1), 1)
+    if solver == "equal_power":
+        powers = np.linalg.norm(np.concatenate([cell.tx_user, cell.tx_target]), axis=1) ** 2
+        np.testing.assert_allclose(powers, reference.watts(scenario.uav_power_dbm) / len(powers))
+
+
+@pytest.mark.parametrize(("solver", "echo_model"), [("fast", "paper"), ("equal_power", "radar")])
+@pytest.mark.parametrize("antennas", [16, 256])
+def test_a_design_for_the_errors_keeps_floors_that_an_exact_one_breaks(paper, solver, echo_model, antennas):
+    exact = paper.replace(users=[(500, 500), (300, 500), (0, 500)], targets=[(170, 500)], Q=antennas)
+    exact = exact.replace(echo_model=echo_model, dl_floor_db=0.3 if solver == "fast" else 20)
+    scenario = exact.replace(**TYPICAL)
+    _, throughput, outage = replayed(scenario, 500, 500, solver=solver)
+    _, naive_throughput, naive_outage = replayed(scenario, 500, 500, solver=solver, designed_for=exact)
+    assert outage <= 0.05 < naive_outage
+    assert throughput > naive_throughput
+
+
+def test_a_stricter_outage_target_is_kept_at_a_price(paper):
+    scenario, targets = paper.replace(**TYPICAL, layout="planar"), (0.3, 0.05, 0.005)
+    found = [replayed(scenario.replace(outage_target=target), 725, 475, draws=8000) for target in targets]
+    for target, (cell, _, outage) in zip(targets, found, strict=True):
+        assert cell.feasible
+        assert target / 5 < outage <= target
+    assert found[0][1] > found[1][1] > found[2][1]
+
+
+@pytest.mark.parametrize("psi", [0, 1])
+def test_vanishing_errors_give_about_the_exact_designs(paper, psi):
+    exact, points = Scene.of(paper, psi), paper.grid.points()[::13]
+    nearly = Scene.of(paper.replace(user_error_m=1e-5, target_error_m=1e-5), psi)
+    ideal, found = (assess(scene, points, fast.solve(scene, points).beams) for scene in (exact, nearly))
+    assert found.feasible.sum() >= 0.9 * ideal.feasible.sum()
+    assert (found.throughput / ideal.throughput)[found.feasible & ideal.feasible].mean() > 0.98
+
+
+def test_a_best_effort_keeps_sensing(paper):
+    scenario = paper.replace(
+        **TYPICAL, echo_model="radar", users=[(400, 500), (600, 500)], targets=[(0, 500)]
+    )
+    cell = aisac.solve(scenario, 500, 500)
+    sensing = reference.figures(scenario, 500, 500, cell, 1, draws=2000)["sensing"]
+    assert cell.status == 3
+    assert (sensing >= reference.ratio(scenario.sensing_floor_db)).mean() >= 0.95
+
+
+def test_a_ceiling_alone_is_designed_for_by_the_exact_solver(paper):
+    scenario = paper.replace(sinr_ceiling_db=22)
+    _, aware, outage = replayed(scenario, 725, 475, draws=1)
+    assert outage == 0
+    assert aware > 1.02 * replayed(scenario, 725, 475, designed_for=paper, draws=1)[1]
+
+
+def test_a_cell_that_would_take_many_minutes_is_refused(paper):
+    rng = np.random.default_rng(0)
+    huge = paper.replace(users=rng.uniform(0, 1000, (64, 2)), Q=1024, layout="planar", **TYPICAL)
+    with pytest.raises(aisac.AisacError, match=r"67 users and targets at Q = 1024 .* streams"):
+        aisac.solve(huge, 0, 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
 import cvxpy as cp
@@ -21,7 +22,6 @@ _CLARABEL = {
     "tol_feas": 1e-6,
     "tol_gap_abs": 1e-6,
     "tol_gap_rel": 1e-6,
-    "accept_unknown": True,
 }
 
 
@@ -102,7 +102,8 @@ def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) ->
     # In stages, since `solve` warns of an inaccurate solution, which the evaluator will judge anyway.
     data, chain, inverse = problem.get_problem_data(cp.CLARABEL, solver_opts=dict(_CLARABEL))
     try:
-        solution = chain.invert(chain.solve_via_data(problem, data, solver_opts=dict(_CLARABEL)), inverse)
+        answer = chain.solve_via_data(problem, data, solver_opts=dict(_CLARABEL))
+        solution = chain.invert(_accepted(answer), inverse)
     except BaseException as error:
         # A breakdown in Clarabel's Rust arrives as an exception that cannot be imported, and is no Exception.
         if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":
@@ -113,6 +114,14 @@ def maximise(objective: Any, constraints: list[Any], matrices: list[Relaxed]) ->
     problem.unpack(solution)
     if not all(np.isfinite(relaxed.entries.value).all() for relaxed in matrices):
         raise SubproblemError("the solution is not finite")
+
+
+def _accepted(answer: Any) -> Any:
+    """Where Clarabel stalls, its last iterate is worth judging too. Older CVXPY has no option for that."""
+    if str(answer.status) != "InsufficientProgress":
+        return answer
+    parts = {name: getattr(answer, name) for name in dir(answer) if not name.startswith("_")}
+    return SimpleNamespace(**parts | {"status": "AlmostSolved"})
 
 
 def quadratic_transform(sinr: FloatArray, signal: Any, rest: Any) -> tuple[Any, list[Any]]:

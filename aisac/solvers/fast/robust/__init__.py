@@ -2,32 +2,63 @@
 
 import numpy as np
 
-from aisac.arrays import BoolArray, FloatArray
+from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
-from aisac.solvers.fast.robust.batch import Batch
-from aisac.solvers.fast.robust.margins import calibrate
+from aisac.solvers.fast.robust.batch import STIFFNESS, Batch
+from aisac.solvers.fast.robust.margins import ACCEPTED, calibrate
 from aisac.solvers.fast.robust.search import search, shortfall
+from aisac.solvers.robust_size import orders
 
+_MOST_NUMBERS = 2**22  # in the rows of the cells that are solved together
 _NO_FLOOR = -500.0  # as a logarithm
 _STILL_WORTH_TRYING = 1.1  # times the outage target: other draws may well keep it
-_SENSING_LOST, _SENSING_ROOM = 1.0, 0.1  # in nats
+# In nats: a miss near enough for a second search, which aims higher and is this much stiffer.
+_NEAR_MISS, _HIGHER, _STIFFER = 0.7, 0.2, 40
+# And for a best effort, the shortfall at which it gives up sensing, and its room above the sensing floors.
+_SENSING_LOST, _SENSING_ROOM = 1.0, 0.1
 
 
 def design(scene: Scene, points: FloatArray, effort: int, equal_power: bool, hopeless: BoolArray) -> Beams:
-    """Search under all floors, then under the sensing floors alone, then under none."""
-    batch, every = Batch(scene, points, equal_power), np.arange(len(points))
-    need, x = np.tile(batch.floors, (len(points), 1)), np.zeros((len(points), batch.variables))
-    cell, outage = every[~hopeless], np.ones(len(points))
-    x[cell], outage[cell] = calibrate(batch, search(batch, cell, need[cell], effort))
+    """Beams for UAV positions ``points``. Where they are ``hopeless``, only a best effort is sought."""
+    beams = Beams(*np.empty((2, len(points), scene.points, scene.antennas), complex))
+    size = max(1, _MOST_NUMBERS // (scene.points * len(orders(scene)) * max(scene.antennas, 64)))
+    for first in range(0, len(points), size):
+        part = slice(first, first + size)
+        batch = Batch(scene, points[part], equal_power)
+        every = np.arange(len(batch.points))
+        x, outage = np.zeros((len(every), batch.variables)), np.ones(len(every))
+        cell = every[~hopeless[part]]
+        x[cell], outage[cell] = _keep_floors(batch, cell, effort)
+        cell = every[outage > min(_STILL_WORTH_TRYING * scene.outage_target, 0.999)]
+        x[cell] = _best_effort(batch, cell, effort)
+        beams.transmit[part], beams.receive[part] = batch.beams(every, x)
+    return beams
 
-    cell = every[outage > _STILL_WORTH_TRYING * scene.outage_target]
-    need += _SENSING_ROOM
-    for freed in (2 * batch.users, len(batch.floors)):
-        if len(cell):
-            need[:, :freed] = _NO_FLOOR
-            found = search(batch, cell, need[cell], effort)
-            pressure = np.maximum(found.need - found.level, 0)
-            x[cell] = batch.converge(cell, found.x, found.need + pressure / 3).x
-            cell = cell[shortfall(batch, found) > _SENSING_LOST]
-    return batch.beams(every, x)
+
+def _keep_floors(batch: Batch, cell: IntArray, effort: int) -> tuple[FloatArray, FloatArray]:
+    """A soft penalty can prefer an optimum that just misses its floors to one that keeps them."""
+    found = search(batch, cell, batch.floors, effort)
+    x, outage = calibrate(batch, found)
+    is_missed = outage > ACCEPTED * batch.scene.outage_target
+    again = np.flatnonzero(is_missed & (shortfall(found) < _NEAR_MISS))
+    if len(again):
+        stiff = batch.stiffened(_STIFFER * STIFFNESS)
+        other, other_outage = calibrate(stiff, search(stiff, cell[again], batch.floors + _HIGHER, effort))
+        wins = other_outage < outage[again]
+        x[again[wins]], outage[again[wins]] = other[wins], other_outage[wins]
+    return x, outage
+
+
+def _best_effort(batch: Batch, cell: IntArray, effort: int) -> FloatArray:
+    """The most throughput under the sensing floors alone, or else under none."""
+    x, places = np.empty((len(cell), batch.variables)), np.arange(len(cell))
+    need = batch.floors + _SENSING_ROOM
+    for freed in (2 * batch.users, len(need)):
+        if len(places):
+            need[:freed] = _NO_FLOOR
+            found = search(batch, cell[places], need, effort)
+            pressed = found.need + np.maximum(found.need - found.level, 0) / 3
+            x[places] = batch.stiffened(3 * STIFFNESS).converge(found.cell, found.x, pressed).x
+            places = places[shortfall(found) > _SENSING_LOST]
+    return x

@@ -1,7 +1,9 @@
 """A batch of cells, and the climbs that the search and the margins ask of it."""
 
+import copy
 import math
 from statistics import NormalDist
+from typing import Self
 
 import numpy as np
 
@@ -15,11 +17,11 @@ from aisac.solvers.fast.robust.model import model_of
 
 # The mean logarithm of a fluctuating power is below that of its mean.
 USUAL_DRIFT = 0.6
-# In nats: the penalty's curvature and steepest slope, and the promise at which a climb has converged.
-_ROUGH_STIFFNESS, STIFFNESS = 10.0, 30.0
-_ROUGH_FORCE, MOST_FORCE = 20.0, 100.0
+# In nats: the promise at which a climb has converged.
 _ROUGH_TOLERANCE, _FINE_TOLERANCE = 0.02, 0.003
 _HOPE = 2.0
+STIFFNESS = 10.0  # of the penalty in a search
+_REACH = 2.0  # the shortfall beyond which the penalty hardly steepens
 
 
 class Batch:
@@ -45,12 +47,13 @@ class Batch:
             sensing_gain=radio.ul_noise / radio.sensing_noise,
             usual_drift=USUAL_DRIFT,
             worst_drift=1.2 * fade**2,
-            worst_steady=1 + fade**2 / 5,
+            worst_white=1 + fade**2 / 5,
+            worst_swing=fade,
             fade=fade,
             white_share=min(0.04 * users, 0.3),
             drift_share=1e-3,
             stiffness=STIFFNESS,
-            most_force=MOST_FORCE,
+            most_force=_REACH * STIFFNESS,
         )
         links = map(radio.before_ceiling, (radio.dl_floor, radio.ul_floor))
         floors = [*links, radio.sensing_floor / radio.processing_gain]
@@ -67,13 +70,17 @@ class Batch:
 
     def explore(self, cell: IntArray, x: FloatArray, need: FloatArray, to_beat: FloatArray) -> Climbs:
         """Climb roughly, and give up early. Without echoes, the uplink is the same after any start."""
-        problem = self.problem._replace(
-            listens=self.problem.overlap > 0, stiffness=_ROUGH_STIFFNESS, most_force=_ROUGH_FORCE
-        )
+        problem = self.problem._replace(listens=self.problem.overlap > 0)
         return self._climb(problem, _ROUGH_TOLERANCE, cell, x, need, to_beat)
 
     def converge(self, cell: IntArray, x: FloatArray, need: FloatArray) -> Climbs:
         return self._climb(self.problem, _FINE_TOLERANCE, cell, x, need, -math.inf)
+
+    def stiffened(self, stiffness: float) -> Self:
+        """The same batch with this curvature of the penalty, in nats."""
+        batch = copy.copy(self)
+        batch.problem = self.problem._replace(stiffness=stiffness, most_force=_REACH * stiffness)
+        return batch
 
     def beams(self, cell: IntArray, x: FloatArray) -> Beams:
         found = np.empty((len(cell), 2 * self.count, self.problem.axes))

@@ -17,6 +17,13 @@ def rate(problem: Problem, weight: float, signal: Pack, rest: Pack) -> tuple[Pac
 
 
 @helper
+def typical(steady: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
+    """The signal behind the mean rate, which a swing of the amplitude lowers, and its two derivatives."""
+    share = steady / (steady + variance + TINY)
+    return steady * share, share * (2.0 - share), 0.0 - share * share
+
+
+@helper
 def faded(problem: Problem, steady: Pack, variance: Pack) -> tuple[Pack, Pack, Pack]:
     """The power to count on from an amplitude of this squared mean and variance, and its two derivatives.
 
@@ -27,6 +34,27 @@ def faded(problem: Problem, steady: Pack, variance: Pack) -> tuple[Pack, Pack, P
     kept = 1.0 / (1.0 + x + 5.0 * x * x * x)
     share, steepness = kept * kept + TINY, kept * (x + 15.0 * x * x * x)
     return steady * share, share * (1.0 + steepness), 0.0 - steady * share * steepness / variance
+
+
+@helper
+def worst(problem: Problem, steady: Pack, drift: Pack, white: Pack) -> tuple[Pack, Pack, Pack, Pack]:
+    """The interference to be ready for, and its three derivatives."""
+    varying = drift + 0.5 * white + TINY
+    root = sqrt(varying * (varying + steady))
+    slope = 0.5 * problem.worst_swing / root
+    by_varying = slope * (2.0 * varying + steady) - problem.worst_swing
+    total = (
+        steady
+        + problem.worst_drift * drift
+        + problem.worst_white * white
+        + problem.worst_swing * (root - varying)
+    )
+    return (
+        total,
+        1.0 + slope * varying,
+        problem.worst_drift + by_varying,
+        problem.worst_white + 0.5 * by_varying,
+    )
 
 
 @helper

@@ -10,20 +10,22 @@ import numpy as np
 from aisac.arrays import FloatArray
 from aisac.physics.evaluator import holds
 from aisac.physics.trials import trials_by_parts
-from aisac.physics.uncertainty import design_draws, fixed_count
-from aisac.solvers.fast.robust.batch import MOST_FORCE, STIFFNESS, Batch
+from aisac.physics.uncertainty import design_draws
+from aisac.solvers.fast.robust.batch import Batch
 from aisac.solvers.fast.robust.climb import Climbs
 from aisac.solvers.fast.robust.search import shortfall
 
 # Shares of the outage target: to aim at, and to accept. The rest is for the chance in any set of draws.
-_AIM, _ACCEPTED = 0.6, 0.75
+_AIM, ACCEPTED = 0.6, 0.75
 _ROUNDS = 6
 # In nats: a spare in the model that needs no draws, a shortfall that they will not forgive, and the most
 # that a margin rises in one round.
 _SAFE, _LOST, _LONGEST_RISE = 1.5, 1.4, 1.5
 _WORTH_A_ROUND = 0.002  # of the throughput
-_ROOM = 0.02
-_PROGRESS = 0.8
+_ROOM = 0.02  # nats, for an unfinished climb
+_FIRST, _STIFFER = 3.0, 1.5  # the penalty's growth after the search, and in each round
+# A cell goes on while its links' lack shrinks to this share in a round, or is below these nats.
+_PROGRESS, _SMALL_LACK = 0.8, 0.3
 
 
 class _Measured(NamedTuple):
@@ -35,9 +37,10 @@ class _Measured(NamedTuple):
 def calibrate(batch: Batch, found: Climbs) -> tuple[FloatArray, FloatArray]:
     """The variables of each cell's best design, and its outage. One that is lost has an outage of 1."""
     x, outage, score = found.x.copy(), np.ones(len(found.x)), np.full(len(found.x), -np.inf)
-    places = np.flatnonzero(shortfall(batch, found) < _LOST)
+    places = np.flatnonzero(shortfall(found) < _LOST)
+    batch = batch.stiffened(_FIRST * batch.problem.stiffness)
     now = batch.converge(found.cell[places], found.x[places], found.need[places])
-    spare = (now.level - now.need).min(axis=1)
+    spare = -shortfall(now)
     x[places], outage[places[spare > _SAFE]] = now.x, 0.0
     is_open = (spare <= _SAFE) & (spare > -_LOST)
     places, now = places[is_open], Climbs(*(values[is_open] for values in now))
@@ -46,7 +49,7 @@ def calibrate(batch: Batch, found: Climbs) -> tuple[FloatArray, FloatArray]:
         if not len(places):
             break
         measured = _measure(batch, now)
-        is_kept = measured.outage <= _ACCEPTED * batch.scene.outage_target
+        is_kept = measured.outage <= ACCEPTED * batch.scene.outage_target
         worth = np.where(is_kept, measured.throughput, -measured.outage)
         wins = worth > score[places]
         for best, new in ((x, now.x), (outage, measured.outage), (score, worth)):
@@ -54,20 +57,21 @@ def calibrate(batch: Batch, found: Climbs) -> tuple[FloatArray, FloatArray]:
 
         # A link that is pressed below its need keeps that pressure, as in the method of multipliers.
         short = np.maximum(now.need - now.level, 0)
-        prize = (np.minimum(short * STIFFNESS, MOST_FORCE) * measured.spare).sum(axis=1)
+        prize = (short * batch.problem.stiffness * measured.spare).sum(axis=1)
         before, lack = lack, np.maximum(-measured.spare, 0).sum(axis=1)
-        is_hopeful = lack < np.maximum(_PROGRESS * before, 0.3)
+        is_hopeful = lack < np.maximum(_PROGRESS * before, _SMALL_LACK)
         is_open = np.where(is_kept, prize > _WORTH_A_ROUND * measured.throughput, is_hopeful) & (
             turn < _ROUNDS - 1
         )
-        need = now.level + short - np.maximum(measured.spare, -_LONGEST_RISE) + _ROOM * (1 + turn)
+        need = now.level + short / _STIFFER - np.maximum(measured.spare, -_LONGEST_RISE) + _ROOM * (1 + turn)
         places, lack = places[is_open], np.where(is_kept, np.inf, lack)[is_open]
+        batch = batch.stiffened(_STIFFER * batch.problem.stiffness)
         now = batch.converge(now.cell[is_open], now.x[is_open], need[is_open])
     return x, outage
 
 
 def _measure(batch: Batch, climbs: Climbs) -> _Measured:
-    scene, users, draws = batch.scene, batch.users, fixed_count(batch.scene)
+    scene, users, draws = batch.scene, batch.users, batch.scene.draws
     allowed = int(_AIM * scene.outage_target * draws)
     outages, throughput = np.empty((2, len(climbs.cell)))
     failures, lowest = np.empty(climbs.level.shape), np.empty((*climbs.level.shape, allowed + 1))

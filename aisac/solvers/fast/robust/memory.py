@@ -24,7 +24,8 @@ class Problem(NamedTuple):
     sensing_gain: float  # the uplink's noise over the sensing noise
     usual_drift: float  # the weight of drifting interference in a rate
     worst_drift: float  # and against a floor
-    worst_steady: float  # that of all other interference against a floor
+    worst_white: float  # that of white interference against a floor
+    worst_swing: float  # and of the product of steady and varying amplitudes
     fade: float  # standard deviations by which a signal may fall
     white_share: float  # of the users' beams' scattered light on a target, that sensing can count on
     drift_share: float  # and of their drifting light
@@ -94,13 +95,6 @@ def allocate(problem: Problem, variables: int) -> Memory:
     along_x = ["trial", "gradient", "x", "best_gradient", "step", "bent", "lift", "new_lift"]
     shapes |= dict.fromkeys(along_x, (variables,))
     memory = Memory(*(empty_packs(*shapes.get(name, (points,))) for name in Memory._fields))
-    for array in (
-        memory.gradient,
-        memory.best_gradient,
-        memory.step,
-        memory.level,
-        memory.state,
-        memory.curvature,
-    ):
-        array.fill(0.0)
+    for array in memory:
+        array.fill(0.0)  # a climb's first step reads what it then discards, and stray bits are slow
     return memory

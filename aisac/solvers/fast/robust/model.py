@@ -17,6 +17,7 @@ from aisac.arrays import FloatArray
 from aisac.physics.scene import Scene
 from aisac.physics.steering import element_places, folded, steering
 from aisac.physics.uncertainty import cosine_spread
+from aisac.solvers.robust_size import orders
 
 _ROUNDING = 1e-14  # the deepest null that the filters' factors resolve
 
@@ -40,23 +41,6 @@ class Model(NamedTuple):
     white: FloatArray
 
 
-def orders(scene: Scene) -> list[tuple[int, int]]:
-    """The (α, β) of a point's rows: enough for wherever the UAV is, so that every batch has the same."""
-    is_line = scene.array_shape[1] == 1
-    # The cosine down changes fastest 35° off the vertical, and those across it right below.
-    shift = scene.position_errors.max() / scene.altitude_m * (0.385 if scene.layout == "vertical" else 1)
-    variance = shift**2 + math.radians(scene.attitude_error_deg) ** 2
-    phases = np.pi**2 * variance * (element_places(scene.array_shape) ** 2).sum(axis=1)
-    usual, most = (3, 7) if is_line else (2, 4)
-    term = np.exp(-phases)
-    left_out, order = 1 - term.mean(), 0
-    while order < most and left_out > (0.3 * scene.scatter + 1e-12 if order < usual else 0.01):
-        order += 1
-        term = term * phases / order
-        left_out -= term.mean()
-    return [(total - beta, beta) for total in range(order + 1) for beta in range(1 if is_line else total + 1)]
-
-
 def model_of(scene: Scene, points: FloatArray) -> tuple[Model, FloatArray | None]:
     """The model, and for a large array the basis (cells, antennas, axes) that its rows refer to."""
     (cosines, gains), radio, users = scene.geometry(points), scene.radio, len(scene.users)
@@ -65,12 +49,18 @@ def model_of(scene: Scene, points: FloatArray) -> tuple[Model, FloatArray | None
     centred = vectors * (np.sqrt(vectors[..., -1:]).conj() / math.sqrt(antennas))
     mean = centred * np.exp(-(first**2 + second**2) / 2)
     terms = [
-        folded(mean * (1j * first) ** alpha * (1j * second) ** beta).real
+        mean
+        * (1j * first) ** alpha
+        * (1j * second) ** beta
         / math.sqrt(math.factorial(alpha) * math.factorial(beta))
         for alpha, beta in orders(scene)
     ]
-    rows = np.stack(terms, axis=2)
-    left_out = np.maximum(1 - np.square(rows).sum(axis=3).sum(axis=2), 0)
+    rows = folded(np.stack(terms, axis=2)).real
+    # Beams use the elements that stay in phase, so it is there that the rows left out count.
+    powers = [term.real**2 + term.imag**2 for term in terms]
+    left_out = np.maximum(powers[0] * (1 - antennas * sum(powers)), 0).sum(axis=2) / (
+        powers[0].sum(axis=2) + 1e-300
+    )
     white = (scene.scatter + 2 * left_out) / antennas + _ROUNDING
     rows, basis = rows.reshape(len(points), -1, antennas), None
     if rows.shape[1] < antennas:

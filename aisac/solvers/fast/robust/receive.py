@@ -4,7 +4,7 @@ from aisac.compiled import helper
 from aisac.physics.packs import Pack, below, pack
 from aisac.physics.series import exp
 from aisac.solvers.fast.robust.filters import aim, couple, pull_back, sum_outer
-from aisac.solvers.fast.robust.links import faded, penalise, rate
+from aisac.solvers.fast.robust.links import faded, penalise, rate, typical, worst
 from aisac.solvers.fast.robust.memory import Memory, Problem
 
 
@@ -18,6 +18,9 @@ def receive(problem: Problem, memory: Memory) -> Pack:
         memory.d_echo[point] = 0.0
     sum_outer(problem, memory, 0, users if problem.listens else 0, memory.sums)
     sum_outer(problem, memory, users, points, below(memory.sums, problem.axes))
+    for k in range(0 if problem.listens else users):
+        memory.gradient[3 * points + users + k] = memory.gradient[3 * points + 2 * users + k] = 0.0
+        memory.level[users + k] = memory.need[users + k]
     merit = pack(0.0)
     for point in range(0 if problem.listens else users, points):
         merit += _listen(problem, memory, point)
@@ -60,14 +63,15 @@ def _listen(problem: Problem, memory: Memory, point: int) -> Pack:
 
 
 @helper
-def _heard(problem: Problem, memory: Memory, first: int, stop: int, point: int) -> tuple[Pack, Pack]:
-    """The steady and the drifting interference from some points."""
-    steady, drift, place = pack(0.0), pack(0.0), problem.points
+def _heard(problem: Problem, memory: Memory, first: int, stop: int, point: int) -> tuple[Pack, Pack, Pack]:
+    """The steady, the drifting and the white interference from some points."""
+    steady, drift, white, place = pack(0.0), pack(0.0), pack(0.0), problem.points
     for other in range(first, stop):
         if other != point:
-            steady += memory.weight[0, other] * (memory.steady[place, other] + memory.white[other])
+            steady += memory.weight[0, other] * memory.steady[place, other]
             drift += memory.weight[0, other] * memory.drift[place, other]
-    return steady, drift
+            white += memory.weight[0, other] * memory.white[other]
+    return steady, drift, white
 
 
 @helper
@@ -75,39 +79,38 @@ def _judge(problem: Problem, memory: Memory, point: int) -> Pack:
     """The merit of the receiver just aimed, and its derivatives by what that passes."""
     users, place, is_user = problem.users, problem.points, point < problem.users
     audible = problem.sensing_gain if not is_user else 1.0 if problem.overlap > 0 else 0.0
-    talk, talk_drift = _heard(problem, memory, 0, users if is_user else 0, point)
-    echo, echo_drift = _heard(problem, memory, users, place, point)
+    talk, echo = (
+        _heard(problem, memory, 0, users if is_user else 0, point),
+        _heard(problem, memory, users, place, point),
+    )
+    most, per_steady, per_drift, per_white = worst(
+        problem, talk[0] + audible * echo[0], talk[1] + audible * echo[1], talk[2] + audible * echo[2]
+    )
     own = memory.steady[place, point]
     kept, by_own, by_drift = faded(problem, own, memory.drift[place, point] + 0.5 * memory.white[point])
     strength = memory.ul_gain[point] if is_user else audible * memory.gain[point] * memory.light[point]
-    worst = problem.worst_steady * (talk + audible * echo) + problem.worst_drift * (
-        talk_drift + audible * echo_drift
-    )
-    merit, d_kept, d_worst = penalise(problem, memory, users + point, strength * kept, 1.0 + worst)
-    d_own, d_clear, d_echoed = d_kept * by_own, pack(0.0), pack(0.0)
+    merit, d_kept, d_most = penalise(problem, memory, users + point, strength * kept, 1.0 + most)
+    signal, per_own, per_swing = typical(own, memory.drift[place, point])
+    d_own, d_clear, d_echoed = pack(0.0), pack(0.0), pack(0.0)
     if is_user:
-        rest, weight = 1.0 + talk + problem.usual_drift * talk_drift, problem.ul_weight * problem.overlap
-        nats, d_signal, d_clear = rate(problem, problem.ul_weight - weight, strength * own, rest)
-        merit, d_own = merit + nats, d_own + d_signal
-        nats, d_signal, d_echoed = rate(
-            problem, weight, strength * own, rest + echo + problem.usual_drift * echo_drift
+        rest = 1.0 + talk[0] + problem.usual_drift * talk[1] + talk[2]
+        nats, d_signal, d_clear = rate(
+            problem, problem.ul_weight * (1 - problem.overlap), strength * signal, rest
         )
+        merit, d_own = merit + nats, d_own + d_signal
+        rest += echo[0] + problem.usual_drift * echo[1] + echo[2]
+        nats, d_signal, d_echoed = rate(problem, problem.ul_weight * problem.overlap, strength * signal, rest)
         merit, d_own = merit + nats, d_own + d_signal
     else:
         memory.d_light[point] = d_kept * kept * audible * memory.gain[point]
     for other in range(0 if is_user else users, place):
-        usual, rare = (d_clear + d_echoed, d_worst) if other < users else (d_echoed, audible * d_worst)
-        d_steady, d_drift = (
-            usual + problem.worst_steady * rare,
-            problem.usual_drift * usual + problem.worst_drift * rare,
-        )
+        usual, rare = (d_clear + d_echoed, d_most) if other < users else (d_echoed, audible * d_most)
+        d_steady, d_drift = usual + per_steady * rare, problem.usual_drift * usual + per_drift * rare
         memory.d_steady[place, other] = d_steady * memory.weight[0, other]
         memory.d_drift[place, other] = d_drift * memory.weight[0, other]
         if other >= users and other != point:
-            passed = memory.steady[place, other] + memory.white[other]
-            memory.d_echo[other] += d_steady * passed + d_drift * memory.drift[place, other]
-    memory.d_steady[place, point], memory.d_drift[place, point] = (
-        strength * d_own,
-        strength * d_kept * by_drift,
-    )
+            passed = d_steady * memory.steady[place, other] + d_drift * memory.drift[place, other]
+            memory.d_echo[other] += passed + (usual + per_white * rare) * memory.white[other]
+    memory.d_steady[place, point] = strength * (d_own * per_own + d_kept * by_own)
+    memory.d_drift[place, point] = strength * (d_own * per_swing + d_kept * by_drift)
     return merit

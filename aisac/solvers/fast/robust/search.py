@@ -16,11 +16,15 @@ _STARTS_PER_EFFORT = 16
 _ROUNDS = 2
 # In nats: the gain that counts as another optimum, and the shortfall from a floor that no neighbour makes up.
 _WORTH_REVISITING, _OUT_OF_REACH = 0.05, 1.5
-_STARVE_BELOW = 3.0
+# Logarithms of SINRs: of a user that has no rate to speak of, and of one that may be better starved.
+_SILENT, _WEAK = -4.0, 3.0
+_SERVED = 0.7  # nats above the floor
+_CROWDED = 0.1
 
 
 def search(batch: Batch, cell: IntArray, need: FloatArray, effort: int) -> Climbs:
-    """The best climb for each cell. ``need`` is (cells, links)."""
+    """The best climb for each cell, given what each link needs."""
+    need = np.tile(need, (len(cell), 1))
     merit, every = np.full(len(cell), -math.inf), np.arange(len(cell))
     best = Climbs(cell.copy(), _start(batch, cell, need, 0.0, 1.5), need.copy(), merit, np.zeros(need.shape))
     starts = _STARTS[: 4 if batch.problem.may_save_power else 2 if batch.count > batch.users else 1]
@@ -34,12 +38,9 @@ def search(batch: Batch, cell: IntArray, need: FloatArray, effort: int) -> Climb
     return best
 
 
-def shortfall(batch: Batch, climbs: Climbs) -> FloatArray:
-    """By how many nats the worst link that a search can help misses its need."""
-    short = climbs.need - climbs.level
-    if not batch.problem.overlap:
-        short[:, batch.users : 2 * batch.users] = 0.0
-    return np.asarray(short.max(axis=1))
+def shortfall(climbs: Climbs) -> FloatArray:
+    """By how many nats the worst link misses its need."""
+    return np.asarray((climbs.need - climbs.level).max(axis=1))
 
 
 def _attempt(batch: Batch, best: Climbs, places: IntArray, x: FloatArray) -> IntArray:
@@ -87,25 +88,50 @@ def _random_start(batch: Batch, cell: IntArray, need: FloatArray, rng: np.random
 
 
 def _try_neighbours(batch: Batch, best: Climbs, places: IntArray) -> None:
-    """Serve a user that is at its floor or starve one that is not, and null or open each target."""
-    users = batch.users
+    """Change the role of one point, or of two users that are alike, until that brings nothing."""
+    users, count = batch.users, batch.count
     for _ in range(_ROUNDS):
-        places = places[shortfall(batch, best)[places] < _OUT_OF_REACH]
-        x = np.repeat(best.x[None, places], batch.count, axis=0)
-        powers, prices = best.x[places, batch.power], best.x[places, batch.price]
-        usual_price = np.median(prices[:, :users], axis=1)
-        # Without floors a user is served as long as it has any rate to speak of.
-        spare = best.level[places, :users] - np.maximum(best.need[places, :users], -4.0)
-        for k in range(users):
-            is_served, lowered = spare[:, k] > 0.7, np.minimum(spare[:, k], 8.0)
-            x[k, :, batch.count + k] = np.where(
-                is_served, prices[:, k] - lowered * batch.equal_power, usual_price
-            )
-            if not batch.equal_power:
-                x[k, :, k] = np.where(is_served, powers[:, k] - lowered, powers[:, :users].max(axis=1))
-        served = _served_price(batch, best.cell[places]) + usual_price
-        for j in range(users, batch.count):
-            x[j, :, batch.count + j] = served + np.where(prices[:, j] > served - 5, _OPEN, _NULL)
-        is_move = np.ones(x.shape[:2], dtype=bool)
-        is_move[:users] = (best.level[places, :users] < _STARVE_BELOW).T
-        places = _attempt(batch, best, np.tile(places, batch.count)[is_move.ravel()], x[is_move])
+        places = places[shortfall(best)[places] < _OUT_OF_REACH]
+        if not len(places):
+            return
+        cell, level = best.cell[places], best.level[places, :users]
+        spare = level - np.maximum(best.need[places, :users], _SILENT)
+        is_served, (room, partner) = spare > _SERVED, _crowding(batch, cell)
+        is_crowded = room < _CROWDED
+
+        singles = np.broadcast_to(np.eye(count, dtype=bool), (len(cell), count, count))
+        is_single = np.ones((len(cell), count), dtype=bool)
+        is_single[:, :users] = is_crowded | (level < _WEAK)
+        pairs = singles[:, :users] | (np.arange(count) == partner[..., None])
+        is_exchange = is_crowded & ~is_served & np.take_along_axis(is_served, partner, axis=1)
+        rows, moves = np.nonzero(np.hstack([is_single, is_exchange]))
+        is_changed = np.concatenate([singles, pairs], axis=1)[rows, moves]
+        x = best.x[places[rows]]
+        flipped = _flipped(batch, cell, best.x[places], spare)[rows]
+        x[:, : 2 * count] = np.where(np.tile(is_changed, 2), flipped, x[:, : 2 * count])
+        places = _attempt(batch, best, places[rows], x)
+
+
+def _crowding(batch: Batch, cell: IntArray) -> tuple[FloatArray, IntArray]:
+    """The share of each user's mean vector that nulling the others leaves, and the user most like it."""
+    means, identity = batch.model.rows[cell, :: batch.problem.rank], np.eye(batch.count)
+    gram = means @ means.mT
+    room = 1 / np.diagonal(np.linalg.inv(gram + 1e-6 * identity), axis1=1, axis2=2)
+    return room[:, : batch.users], (np.abs(gram) - 2 * identity)[:, : batch.users, : batch.users].argmax(
+        axis=2
+    )
+
+
+def _flipped(batch: Batch, cell: IntArray, x: FloatArray, spare: FloatArray) -> FloatArray:
+    """The powers and prices with which each point has its other role: served or starved, nulled or open."""
+    users, powers, prices = batch.users, x[:, batch.power].copy(), x[:, batch.price].copy()
+    usual, lowered = np.median(prices[:, :users], axis=1, keepdims=True), np.minimum(spare, 12.0)
+    if batch.equal_power:
+        prices[:, :users] = np.where(spare > _SERVED, prices[:, :users] - lowered, usual)
+    else:
+        most = powers[:, :users].max(axis=1, keepdims=True)
+        powers[:, :users] = np.where(spare > _SERVED, powers[:, :users] - lowered, most)
+        prices[:, :users] = np.where(spare > _SERVED, prices[:, :users], usual)
+    served = _served_price(batch, cell)[:, None] + usual
+    prices[:, users:] = served + np.where(prices[:, users:] > served - 5, _OPEN, _NULL)
+    return np.hstack([powers, prices])

@@ -4,7 +4,7 @@ from aisac.compiled import helper
 from aisac.physics.packs import Pack, below, pack, sqrt
 from aisac.physics.series import exp
 from aisac.solvers.fast.robust.filters import aim, couple, pull_back, sum_outer
-from aisac.solvers.fast.robust.links import faded, penalise, rate
+from aisac.solvers.fast.robust.links import faded, penalise, rate, typical, worst
 from aisac.solvers.fast.robust.memory import Memory, Problem
 from aisac.solvers.fast.robust.receive import receive
 
@@ -138,16 +138,24 @@ def _downlink(problem: Problem, memory: Memory, k: int) -> Pack:
     steady, drift, white = _arriving(memory, k, problem.points, k)
     noise, power = 1.0 / memory.gain[k], memory.power[k]
     usual = noise + steady + white + problem.usual_drift * drift
-    nats, d_signal, d_usual = rate(problem, problem.dl_weight, power * memory.steady[k, k], usual)
+    signal, per_own, per_swing = typical(memory.steady[k, k], memory.drift[k, k])
+    nats, d_signal, d_usual = rate(problem, problem.dl_weight, power * signal, usual)
     kept, by_steady, by_drift = _direct(problem, memory, k)
-    worst = noise + problem.worst_steady * (steady + white) + problem.worst_drift * drift
-    penalty, d_kept, d_worst = penalise(problem, memory, k, power * kept, worst)
-    d_steady = d_usual + problem.worst_steady * d_worst
-    d_drift = problem.usual_drift * d_usual + problem.worst_drift * d_worst
+    most, per_steady, per_drift, per_white = worst(problem, steady, drift, white)
+    penalty, d_kept, d_most = penalise(problem, memory, k, power * kept, noise + most)
+    d_steady, d_white = d_usual + per_steady * d_most, d_usual + per_white * d_most
+    d_drift = problem.usual_drift * d_usual + per_drift * d_most
     for beam in range(problem.points):
         if beam != k:
-            _charge(memory, beam, k, d_steady, d_drift, d_steady)
-    _charge(memory, k, k, d_signal + d_kept * by_steady, d_kept * by_drift, 0.5 * d_kept * by_drift)
+            _charge(memory, beam, k, d_steady, d_drift, d_white)
+    _charge(
+        memory,
+        k,
+        k,
+        d_signal * per_own + d_kept * by_steady,
+        d_signal * per_swing + d_kept * by_drift,
+        0.5 * d_kept * by_drift,
+    )
     return nats + penalty
 
 
