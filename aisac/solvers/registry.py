@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from aisac.errors import AisacError, check_choice
+from aisac.errors import AisacError
 from aisac.solvers import baselines
 from aisac.solvers.built_in import EqualPower, Fast, Paper, Random
 from aisac.solvers.custom.function_solver import FunctionSolver, solver
@@ -30,10 +30,13 @@ BUILT_IN: dict[str, Solver] = {
 
 def as_solver(given: object) -> Solver:
     """From a built-in's name, a solver or a plain function. Text never loads code."""
-    if not isinstance(given, Solver):
-        return as_solver(
-            solver(given) if callable(given) else BUILT_IN[check_choice("solver", given, BUILT_IN)]
+    if isinstance(given, str) and given in BUILT_IN:
+        return BUILT_IN[given]
+    if not callable(given) and not isinstance(given, Solver):
+        raise AisacError(
+            f"solver {given!r} is unknown: choose from {', '.join(BUILT_IN)}, or give a function of your own."
         )
+    given = given if isinstance(given, Solver) else solver(given)
     if not given.is_built_in and given.name in BUILT_IN:
         raise AisacError(
             f"{given.name} is the name of a built-in solver: give yours another, as with "

@@ -186,6 +186,10 @@ def test_options_sweep_as_solvers_or_as_an_axis_and_share_their_cells(small, sto
     )
     with pytest.raises(aisac.AisacError, match="has no option prat: did you mean part"):
         solver.using(prat=1)
+    with pytest.raises(aisac.AisacError, match="prat is no setting or option: did you mean part"):
+        store.sweep(small, solver=solver, prat=[1])
+    with pytest.raises(aisac.AisacError, match="part of solver matched must be a number"):
+        store.sweep(small, solver=solver, part=["half"])
 
 
 @pytest.mark.parametrize(

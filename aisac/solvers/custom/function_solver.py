@@ -54,6 +54,9 @@ class FunctionSolver(Solver):
             raise self._absence()
         return self.function(links, **option_rules.arguments(self.options) | options)
 
+    def __post_init__(self) -> None:
+        self.__dict__.update(__name__=self.name, __doc__=getattr(self.function, "__doc__", None))
+
     def __getstate__(self) -> dict[str, Any]:
         """Pinned code travels by itself, and a built-in is found by its name."""
         return self.__dict__ | ({"function": None} if self.code or self.is_ours else {})

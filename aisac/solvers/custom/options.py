@@ -58,6 +58,10 @@ def checked(
         if key not in defaults and not takes_any:
             hint = f"did you mean {nearest(key, defaults)}?" if defaults else "it has none."
             raise AisacError(f"Solver {name} has no option {key}: {hint}")
+        if type(defaults.get(key)) in (int, float) and isinstance(given[key], str):
+            raise AisacError(
+                f"Option {key} of solver {name} must be a number, not {values.shown(given[key])}."
+            )
     return {key: _like(defaults.get(key), _canonical(value)) for key, value in given.items()}
 
 

@@ -1,6 +1,7 @@
 """The axes of a sweep: from what a user passes, to distinct canonical values."""
 
 from collections.abc import Mapping, Sequence, Sized
+from difflib import get_close_matches
 from itertools import islice
 from math import prod
 from typing import Any, NamedTuple
@@ -66,7 +67,10 @@ def dimension(spelling: str, solvers: Mapping[str, Solver]) -> str:
     try:
         key = keys.canonical(spelling)
     except SettingError:
-        if not any(spelling in solver.options for solver in solvers.values()):
+        options = [option for solver in solvers.values() for option in solver.options]
+        if spelling not in options:
+            for alike in get_close_matches(spelling, options, n=1, cutoff=0.75):
+                raise SettingError(spelling, f"is no setting or option: did you mean {alike}?") from None
             raise
         if is_taken(spelling):
             cause = (
@@ -174,7 +178,9 @@ def _checked(scenario: Scenario, solvers: Mapping[str, Solver], dim: str, value:
     if dim == "psi":
         return values.checked("psi", value, values.flag)
     if value is None:
-        raise SettingError(dim, "has None among its values.")
+        raise SettingError(
+            dim, "has None among its values: an axis cannot unset it, so sweep that case by itself."
+        )
     if not _is_option(dim):
         return getattr(scenario.varied({dim: value}), dim)
     option = next(s for s in solvers.values() if dim in s.options).using(**{dim: value}).options[dim]
