@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from aisac.store import Store
     from aisac.tracking import track
     from aisac.views.explorer import explore
+    from aisac.views.printing import plot
 
 # Imported on first use, so that the command line answers at once.
 _HOMES = {
@@ -32,6 +33,7 @@ _HOMES = {
     "Store": "store",
     "evaluate": "one_cell",
     "explore": "views.explorer",
+    "plot": "views.printing",
     "export": "exports",
     "load_scenario": "scenario",
     "scenario_of": "results",
@@ -53,6 +55,7 @@ __all__ = [
     "export",
     "feasible_share",
     "load_scenario",
+    "plot",
     "replay",
     "scenario_of",
     "solve",

@@ -10,14 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from aisac.errors import AisacError
+from aisac.errors import AisacError, check_choice
 from aisac.store.sweeps.recipe import Recipe
 from aisac.variables import THROUGHPUT_UNITS, is_solved
 
 SAMPLES = ("user_seed", "draw")
 CONFIDENCE = 0.95
 _WITHIN_A_MAP = ("waypoint", "slot", "group")
-_THROUGHPUTS = ("throughput", "throughput_dl", "throughput_ul")
 _MOST_ROWS = 24
 
 
@@ -42,7 +41,7 @@ def sample_dims(values: xr.Dataset | xr.DataArray) -> list[str]:
     return [dim for dim in SAMPLES if dim in values.dims]
 
 
-def measures(result: xr.Dataset, names: tuple[str, ...] = _THROUGHPUTS[:1]) -> xr.Dataset:
+def measures(result: xr.Dataset, quantity: str | None = None) -> xr.Dataset:
     """One number for each map, flight or draw: throughput, and ``outage`` as a share of cells or slots.
 
     Cells that are not solved, and those that pad a small grid, count for nothing.
@@ -56,8 +55,16 @@ def measures(result: xr.Dataset, names: tuple[str, ...] = _THROUGHPUTS[:1]) -> x
         return result.assign(outage=outage_share(result.outage_slots / slots, "slots"))
     if not {"throughput", "feasible"} <= result.keys():
         return result
-    if {"slot", "waypoint"} <= set(result.dims) and "axes" in result.attrs:
-        result = result.isel(slot=slice(Recipe.of(result).distinct_shape[0]))  # one, if nothing moves
+    result = distinct_slots(result)
+    scalars = [
+        str(name)
+        for name in result
+        if result[name].dims == result.throughput.dims and name not in ("status", "feasible")
+    ]
+    names = dict.fromkeys(
+        ["throughput", check_choice("quantity", quantity or "throughput", [*scalars, "outage"])]
+    )
+    names.pop("outage", None)
     is_replay = "draw" in result.dims
     read = result[[*names, "feasible", *(["status"] if "status" in result else [])]].compute()
     solved = read.status.copy(data=is_solved(read.status.values)) if "status" in read else True
@@ -69,6 +76,12 @@ def measures(result: xr.Dataset, names: tuple[str, ...] = _THROUGHPUTS[:1]) -> x
     lost = (1.0 - read.feasible).where(solved).mean(within)
     found["outage"] = outage_share(lost, "cells" if "waypoint" in read.dims else "slots")
     return xr.Dataset(found, attrs=result.attrs)
+
+
+def distinct_slots(cells: xr.Dataset) -> xr.Dataset:
+    """A sweep with a single slot, if nothing moves."""
+    is_sweep = {"slot", "waypoint"} <= set(cells.dims) and "axes" in cells.attrs
+    return cells.isel(slot=[0]) if is_sweep and Recipe.of(cells).distinct_shape[0] == 1 else cells
 
 
 def outage_share(shares: xr.DataArray, of: str) -> xr.DataArray:
@@ -96,7 +109,9 @@ def interval(values: xr.DataArray, *, is_share: bool = False) -> xr.Dataset:
 
 def paired(values: xr.Dataset, versus: Mapping[str, Any]) -> xr.Dataset:
     """Each value less that of the same sample under the baseline ``versus``, which is itself left out."""
-    differences = (values.astype(float) - baseline(values, versus).astype(float)).assign_attrs(values.attrs)
+    check_baseline(values, versus)
+    values = values.astype(float)
+    differences = (values - values.sel(versus, drop=True)).assign_attrs(values.attrs)
     for name, variable in differences.items():
         variable.attrs = values[name].attrs
     return (
@@ -106,7 +121,7 @@ def paired(values: xr.Dataset, versus: Mapping[str, Any]) -> xr.Dataset:
     )
 
 
-def baseline(values: xr.Dataset, versus: Mapping[str, Any]) -> xr.Dataset:
+def check_baseline(values: xr.Dataset, versus: Mapping[str, Any]) -> None:
     if not isinstance(versus, Mapping):
         raise AisacError('versus names a baseline on an axis, as in {"solver": "zf"}.')
     for dim, label in versus.items():
@@ -118,7 +133,6 @@ def baseline(values: xr.Dataset, versus: Mapping[str, Any]) -> xr.Dataset:
         if label not in values.indexes[dim]:
             listed = ", ".join(map(str, values[dim].values[:12]))
             raise AisacError(f"versus: {dim} has no value {label!r}: choose from {listed}.")
-    return values.sel(versus, drop=True)
 
 
 def distribution(values: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -1,25 +1,19 @@
-"""Datasets in, HoloViews objects out. The explorer and the saved pages are made of the same views."""
+"""Datasets in, HoloViews objects out. The explorer, saved pages and print figures draw the same plots."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from aisac.views.plots.beams import beam_pattern, link_sinr, power_split
-    from aisac.views.plots.charts import curve, timeline
+    from aisac.views.notebook import (
+        beam_pattern,
+        curve,
+        landscape,
+        link_sinr,
+        power_split,
+        timeline,
+        trajectories,
+    )
     from aisac.views.plots.diagnosis import diagnose
-    from aisac.views.plots.maps import landscape, trajectories
-
-# Imported on first use: the report of a run does without HoloViews, which takes seconds to load.
-_HOMES = {
-    "beam_pattern": "beams",
-    "curve": "charts",
-    "diagnose": "diagnosis",
-    "landscape": "maps",
-    "link_sinr": "beams",
-    "power_split": "beams",
-    "timeline": "charts",
-    "trajectories": "maps",
-}
 
 __all__ = [
     "beam_pattern",
@@ -34,9 +28,12 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Imported on first use: all else does without HoloViews, which takes seconds to load."""
+    if name not in __all__:
         raise AttributeError(f"module 'aisac.views' has no attribute {name!r}")
-    return getattr(import_module(f"aisac.views.plots.{_HOMES[name]}"), name)
+    return getattr(
+        import_module(f"aisac.views.{'plots.diagnosis' if name == 'diagnose' else 'notebook'}"), name
+    )
 
 
 def __dir__() -> list[str]:

@@ -1,48 +1,78 @@
-"""Fig. 4: the paper's solver, iteration by iteration."""
+"""Fig. 4: the paper's solver, one convex subproblem after another."""
 
 import hashlib
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
-import xarray as xr
 
-import aisac
-from experiments.figures.study import Study, panels
+from aisac.exports.figures.description import Layer, Plot, points
+from aisac.physics.scene import Scene
+from aisac.solvers.paper.alternation import Alternation, Step
+from aisac.solvers.paper.links import Links
+from aisac.solvers.paper.start import starting_design
+from aisac.views.plots.colours import INK, stroke
+from aisac.views.plots.curves import series
+from experiments.figures.study import Study
 
-SLOTS = {2: "#0072b2", 14: "#d55e00"}
+SLOTS = (2, 14)
+STEPS = {
+    "user_step": "W (Algorithm 2)",
+    "uplink_step": "V",
+    "target_step": "R (Algorithm 3)",
+    "sensing_step": "U",
+}
+
+
+class Recorded(Alternation):
+    """It notes the throughput after every inner iteration."""
+
+    def take(self, step: Step) -> None:
+        super().take(step)
+        self.rows.append((len(self.history), STEPS[step.__name__], self.throughput))
+
+    def table(self) -> pd.DataFrame:
+        self.rows = [(0, "start", self.throughput)]
+        self.run()
+        table = pd.DataFrame(self.rows, columns=["outer_iteration", "step", "paper"])
+        return table.reset_index(names="inner_iteration").assign(failed_steps=self.failed_steps)
 
 
 def draw(study: Study) -> None:
     flight = study.store.plan(study.scenario, policy="always")
-    figure, axes = panels(1)
-    tables = []
-    for slot, colour in SLOTS.items():
+    plots, tables = [], []
+    for slot in SLOTS:
         x, y, fast = (float(flight[name][slot]) for name in ("x", "y", "throughput"))
-        cell = _solved(study, x, y)
-        axes.plot(cell.history, "o-", color=colour, label=f"paper, slot {slot}")
-        axes.axhline(fast, color=colour, linestyle="--", label=f"fast, slot {slot}")
-        about = {
-            "slot": slot,
-            "x": x,
-            "y": y,
-            "feasible": bool(cell.feasible),
-            "failed_steps": int(cell.failed_steps),
-        }
-        tables.append(
-            pd.DataFrame({"iteration": cell.iteration, "paper": cell.history, "fast": fast, **about})
-        )
-    axes.set(xlabel="outer iteration of Algorithm 4", ylabel="throughput (bit/s/Hz)")
-    axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.grid(alpha=0.3)
-    axes.legend(ncols=2, loc="lower right")
-    study.save("fig4", figure, pd.concat(tables))
+        steps = _solved(study, x, y)
+        tables.append(steps.assign(fast=fast, slot=slot, x=x, y=y))
+        plots.append(replace(_plot(steps, fast), title=f"slot {slot}, at ({x:g}, {y:g}) m"))
+    study.save("fig4", plots, pd.concat(tables))
 
 
-def _solved(study: Study, x: float, y: float) -> xr.Dataset:
+def _plot(steps: pd.DataFrame, fast: float) -> Plot:
+    along = steps.inner_iteration.to_numpy(float)
+    layers = [
+        Layer("line", points([(0, fast), (along[-1], fast)]), stroke(INK, 1.5, "dashed"), "the fast solver"),
+        Layer("line", {"x": along, "y": steps.paper.to_numpy()}, stroke("#888888", 1.5)),
+    ]
+    for number, name in enumerate(STEPS.values()):
+        own = steps[steps.step == name]
+        layers.append(series(f"after {name}", own.inner_iteration, own.paper, number)[1])
+    ends = steps.groupby("outer_iteration").last().iloc[1:]
+    ring = {"marker": "circle", "size": 18, "fill_color": None, "line_color": INK}
+    layers.append(
+        Layer("points", points(ends[["inner_iteration", "paper"]]), ring, "end of an outer iteration")
+    )
+    return Plot("inner iterations of Algorithm 4", "throughput (bit/s/Hz)", layers, counts_x=True)
+
+
+def _solved(study: Study, x: float, y: float) -> pd.DataFrame:
     """A store keeps no histories, so these are kept beside it, under the scenario and solver revision."""
     about = study.store.sweep(study.scenario, name="convergence", solver="paper", psi=[1]).attrs
     key = hashlib.sha256(f"{about['scenario']}{about['solver_revisions']}{x, y}".encode()).hexdigest()[:16]
-    path = study.store.path.with_name(f"{study.store.path.stem}-history-{key}.nc")
+    path = study.store.path.with_name(f"{study.store.path.stem}-history-{key}.csv")
     if not path.exists():
-        aisac.export(aisac.solve(study.scenario, x, y, psi=1, solver="paper"), path)
+        links = Links(Scene.of(study.scenario, 1), np.array([x, y]))
+        Recorded(links, *starting_design(links)).table().to_csv(path, index=False)
         study.histories_solved += 1
-    return xr.load_dataset(path, engine="netcdf4")
+    return pd.read_csv(path)

@@ -61,20 +61,21 @@ def run(
         return
     facts = run_summary.in_words(summary)
     places = {"flight": summary["flight"], "store": str(store)}
-    if report and (page := _write_report(results, flight, store.parent)):
+    if report and (page := _write_report(results, flight, facts, store.parent)):
         places["report"] = page
     print_fields(f"{scenario.name}: {method_words(summary)}", facts | work_fields(summary) | places)
 
 
-def _write_report(store: "aisac.Store", flight: "xr.Dataset", folder: Path) -> str | None:
+def _write_report(
+    store: "aisac.Store", flight: "xr.Dataset", facts: dict[str, str], folder: Path
+) -> str | None:
     """The flight is saved by now, so a report that cannot be written is no failure."""
     from aisac.files import file_name, write_text
     from aisac.views.pages.report import flight_page
 
     path = folder / f"{file_name(flight.attrs['name'])}.html"
     try:
-        with solving_on(None):
-            write_text(path, flight_page(store, flight), overwrite=True)
+        write_text(path, flight_page(store, flight, facts), overwrite=True)
     except AisacError as error:
         notify(f"Warning: no report: {error}")
         return None

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import aisac
-from aisac.cli.app import DEFAULT_STORE, Overwrite, StoreArgument, app, existing_store
+from aisac.cli.app import DEFAULT_STORE, Overwrite, StoreArgument, app, existing_store, solving_on
 from aisac.cli.terminal import printable
 
 
@@ -21,22 +21,84 @@ def explore(
     name: Annotated[
         str | None, Option(help="The sweep to show first, or to save. By default the latest.")
     ] = None,
+    solver: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME", help="A solver of yours, for the buttons; repeatable."),
+    ] = None,
+    tiles: Annotated[
+        str | None,
+        Option(
+            metavar="URL", help="The base map's tiles, with {z}, {x} and {y}. OpenStreetMap's by default."
+        ),
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Browse landscapes, flights and beams."""
+    from aisac.views.pages.files import TILES, check_tiles
+
+    tiles = check_tiles(TILES if tiles is None else tiles)
     if save:
         from aisac.files import write_text
         from aisac.views.pages.report import sweep_page
 
-        write_text(save, sweep_page(existing_store(store), name), overwrite=overwrite)
+        write_text(save, sweep_page(existing_store(store), name, tiles), overwrite=overwrite)
         print(printable(f"Wrote {save}"))
     else:
+        from aisac.cli.solver_files import load_solver
         from aisac.views.explorer.server import serve
 
+        _supplied = [load_solver(source) for source in solver or []]  # a sweep finds them by their code
         serve(
             aisac.Store(store),
             name,
-            address,
-            port,
+            tiles,
+            (address, port),
             lambda url: print(f"Exploring at {url} (Ctrl-C stops)", flush=True),
         )
+
+
+@app.command()
+def plot(
+    store: StoreArgument,
+    out: Annotated[
+        Path, Argument(metavar="OUT", help="A .pdf, .svg or .png file. OUT.csv gets its numbers.")
+    ],
+    name: Annotated[
+        str | None, Option(help="A sweep or a saved flight. By default the latest sweep.")
+    ] = None,
+    kind: Annotated[
+        str | None,
+        Option(help="map, curve, distribution, timeline, rates, beams, receive, links or power."),
+    ] = None,
+    x: Annotated[
+        str | None, Option(metavar="SETTING", help="Draw a curve against this axis, or policy.")
+    ] = None,
+    by: Annotated[
+        str | None, Option(metavar="SETTING", help="A line, or a map, for each of its values.")
+    ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            metavar="KEY=VALUE",
+            help="Fix an axis, planner, policy, slot, waypoint, beam or group; repeatable.",
+        ),
+    ] = None,
+    quantity: Annotated[str | None, Option(help="What a map or curve shows. Throughput by default.")] = None,
+    versus: Annotated[
+        str | None,
+        Option(metavar="KEY=VALUE", help="Subtract this value of an axis, or sweep=NAME from a map."),
+    ] = None,
+    wide: Annotated[
+        bool | None, Option("--wide/--narrow", help="Two columns, or one.", show_default=False)
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a figure for print, with its numbers as CSV. It never solves."""
+    from aisac.exports.figures.printing import check_suffix, write_figure
+    from aisac.views.browsing.requests import Request
+
+    check_suffix(out)
+    request = Request(kind, x, by, quantity, versus, at or [])
+    with solving_on(None):
+        write_figure(request.plots(existing_store(store), name), out, wide=wide, overwrite=overwrite)
+    print(printable(f"Wrote {out} and {out.with_suffix('.csv')}"))

@@ -1,5 +1,7 @@
 """Layers as Matplotlib's artists."""
 
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import ListedColormap, Normalize, to_rgba_array
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.text import Text
+from matplotlib.transforms import offset_copy
 
 from aisac.exports.figures.description import Layer, Scale
 
@@ -22,10 +26,10 @@ MARKERS = {
     "plus": "P",
     "hex": "h",
     "star": "*",
-    "x": "x",
+    "x": "X",
 }
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":", "dashdot": "-."}
-_HATCHES = {"/": "////", "x": "xxx"}
+_HATCHES = {"right_diagonal_line": "////", "diagonal_cross": "xxx"}
 
 
 def keywords(layer: Layer, points_a_pixel: float = POINTS_A_PIXEL) -> dict[str, Any]:
@@ -46,9 +50,10 @@ def keywords(layer: Layer, points_a_pixel: float = POINTS_A_PIXEL) -> dict[str, 
     if layer.kind != "points":
         hatch = {"hatch": _HATCHES[style["hatch_pattern"]]} if "hatch_pattern" in style else {}
         return stroke | hatch | {"facecolor": fill, "edgecolor": line}
-    marker = MARKERS[style["marker"]]
-    colours = {"color": line} if marker == "x" else {"facecolors": fill, "edgecolors": line}
-    return stroke | colours | {"marker": marker, "s": (style["size"] * points_a_pixel) ** 2}
+    if style["marker"] == "x":  # strokes in Bokeh, and a filled shape here
+        fill, line = line, "none"
+    colours = {"facecolors": fill, "edgecolors": line}
+    return stroke | colours | {"marker": MARKERS[style["marker"]], "s": (style["size"] * points_a_pixel) ** 2}
 
 
 def colours_of(scale: Scale) -> ScalarMappable:
@@ -98,30 +103,41 @@ def legend_key(layer: Layer) -> Any:
             linestyle="",
             marker=style["marker"],
             markersize=min(np.sqrt(style["s"]), 6.5),
-            markerfacecolor=style.get("facecolors", "none"),
-            markeredgecolor=style.get("edgecolors", style.get("color")),
+            markerfacecolor=style["facecolors"],
+            markeredgecolor=style["edgecolors"],
             markeredgewidth=style["linewidth"],
         )
     return Line2D([], [], **style) if layer.kind in ("line", "lines") else Patch(**style)
 
 
-def _write(axes: Any, layer: Layer, style: dict[str, Any]) -> None:
-    x, y, texts = (layer.columns[name] for name in ("x", "y", "text"))
+def shift(texts: Sequence[Text], layer: Layer, points_a_pixel: float = POINTS_A_PIXEL) -> None:
+    """Give a layer's texts their offsets and their background."""
     right, down = (
-        np.broadcast_to(_resolved(layer, layer.style.get(name, 0)), len(x)) * POINTS_A_PIXEL
+        np.broadcast_to(_resolved(layer, layer.style.get(name, 0)), len(texts)) * points_a_pixel
         for name in ("x_offset", "y_offset")
     )
-    colours = np.broadcast_to(to_rgba_array(style.pop("color")), (len(x), 4))
-    if "background_fill_color" in layer.style:
-        style["bbox"] = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5}
-    style |= {"textcoords": "offset points", "fontsize": TEXT_POINTS}
-    for at, text in enumerate(texts):
-        written = axes.annotate(text, (x[at], y[at]), (right[at], -down[at]), color=colours[at], **style)
-        written.set_in_layout(False)
+    for text, across, up in zip(texts, right, -down, strict=True):
+        figure: Any = text.figure
+        text.set(transform=offset_copy(text.get_transform(), figure, across, up, "points"), in_layout=False)
+        if "background_fill_color" in layer.style:
+            text.set_bbox({"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5})
+
+
+def wrapped(note: str, letters: int) -> str:
+    """No line ends within a setting."""
+    return textwrap.fill(note.replace(" = ", "\xa0=\xa0"), letters).replace("\xa0", " ")
+
+
+def _write(axes: Any, layer: Layer, style: dict[str, Any]) -> None:
+    colours = np.broadcast_to(to_rgba_array(style.pop("color")), (len(layer.columns["x"]), 4))
+    rows = zip(*(layer.columns[name] for name in ("x", "y", "text")), colours, strict=True)
+    shift(
+        [axes.text(x, y, text, color=ink, fontsize=TEXT_POINTS, **style) for x, y, text, ink in rows], layer
+    )
 
 
 def _names_column(layer: Layer, value: Any) -> bool:
-    return isinstance(value, str) and value in layer.columns and value != "x"
+    return isinstance(value, str) and value in layer.columns
 
 
 def _resolved(layer: Layer, value: Any) -> Any:

@@ -26,6 +26,7 @@ class Layer:
     ``text``                also ``text``
     ``bars``                also ``right`` and ``top``
     ``lines``, ``areas``    ``x`` and ``y`` hold an array for each shape
+    ``ellipses``            also ``width``, ``height`` and ``angle``. `at` turns them into areas
     ``image``               every column is (rows, columns), south first, and fills ``extent``
     ``pattern``, ``tiles``  only the browser gets these: see `views.plots.patterns` and `.site`
     ======================= ===================================================================
@@ -34,7 +35,7 @@ class Layer:
     values from it. ``only`` names the columns by which `Plot.at` picks rows. ``words`` spells out ``status``.
     """
 
-    kind: Literal["points", "line", "lines", "areas", "bars", "text", "image", "pattern", "tiles"]
+    kind: Literal["points", "line", "lines", "areas", "ellipses", "bars", "text", "image", "pattern", "tiles"]
     columns: dict[str, Any]
     style: Mapping[str, Any] = field(default_factory=dict)
     label: str = ""
@@ -52,12 +53,19 @@ class Layer:
         if not self.only:
             return self
         wanted = np.all([np.equal(self.columns[key], chosen.get(key, -1)) for key in self.only], axis=0)
-        columns = {
+        columns: dict[str, Any] = {
             name: column[wanted] if isinstance(column, np.ndarray) else [column[at] for at in rows]
             for rows in [np.flatnonzero(wanted)]
             for name, column in self.columns.items()
         }
-        return replace(self, columns=columns, only=())
+        if self.kind != "ellipses":
+            return replace(self, columns=columns, only=())
+        x, y, width, height, angle = (
+            columns[name][:, None] for name in ("x", "y", "width", "height", "angle")
+        )
+        turns = np.linspace(0, 2 * np.pi, 48)
+        rims = x + 1j * y + np.exp(1j * angle) * (width * np.cos(turns) + 1j * height * np.sin(turns)) / 2
+        return replace(self, kind="areas", columns={"x": list(rims.real), "y": list(rims.imag)}, only=())
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from aisac.errors import AisacError
 from aisac.exports.figures import artists
 from aisac.exports.figures.description import Plot, Scale
+from aisac.exports.tables import inert
 from aisac.files import explained, staged
 
 COLUMN_INCHES, PAGE_INCHES = 3.5, 7.16
@@ -65,7 +66,7 @@ def write_figure(
     ):
         figure = _figure([plot.at() for plot in plots], len(plots) > 1 if wide is None else wide)
         figure.savefig(picture, format=suffix[1:], dpi=DOTS_AN_INCH, metadata=_UNDATED[suffix])
-        table.map(_as_text).to_csv(numbers, index=False)
+        table.map(inert).to_csv(numbers, index=False)
     return path
 
 
@@ -75,19 +76,14 @@ def table_of(plots: Sequence[Plot]) -> pd.DataFrame:
     return pd.concat([plot.table().assign(panel=plot.title) for plot in plots], ignore_index=True)
 
 
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-
-
 def _figure(plots: Sequence[Plot], wide: bool) -> Figure:
     width = PAGE_INCHES if wide else COLUMN_INCHES
     across = 1 if not wide else min(len(plots), 2 if len(plots) == 4 else 3)
     down = ceil(len(plots) / across)
-    keys = _legend_keys(plots)
-    legend_columns = _legend_columns(list(keys), width)
+    keys = legend_keys(plots)
+    legend_columns = columns_for(list(keys), width)
     notes = dict.fromkeys(plot.note for plot in plots if plot.note)
-    note = textwrap.wrap(" ".join(notes), int(width * _LETTERS_AN_INCH * 1.2))
+    note = artists.wrapped(" ".join(notes), int(width * _LETTERS_AN_INCH * 1.25)).splitlines()
     scales = [dict.fromkeys(_scales(plot)) for plot in plots]
     shared = [scale for scale in scales[0] if all(scale in others for others in scales)]
     panel = max(_panel_inches(plot, (width - 0.6 * len(shared)) / across) for plot in plots)
@@ -153,7 +149,7 @@ def _colour_bar(figure: Figure, scale: Scale, beside: list[Any]) -> None:
     figure.colorbar(artists.colours_of(scale), ax=beside, label=scale.label, aspect=slender, pad=0.02)
 
 
-def _legend_keys(plots: Sequence[Plot]) -> dict[str, tuple[Any, ...]]:
+def legend_keys(plots: Sequence[Plot]) -> dict[str, tuple[Any, ...]]:
     """A line and its markers share a label, and so a key."""
     keys: dict[str, dict[str, Any]] = {}
     for plot in plots:
@@ -163,7 +159,7 @@ def _legend_keys(plots: Sequence[Plot]) -> dict[str, tuple[Any, ...]]:
     return {label: tuple(by_kind.values()) for label, by_kind in keys.items()}
 
 
-def _legend_columns(labels: list[str], inches: float) -> int:
+def columns_for(labels: list[str], inches: float) -> int:
     """The fewest rows that fit."""
     for rows in range(1, len(labels) + 1):
         widths = [max(map(len, labels[at : at + rows])) + 5.5 for at in range(0, len(labels), rows)]

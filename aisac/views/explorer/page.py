@@ -1,226 +1,144 @@
-"""The explorer: a Panel page on a store."""
+"""The explorer: a page that asks for the pieces of each view, and for what its buttons do."""
 
+import json
 import os
-from typing import Any
+import sys
+import tempfile
+from base64 import b64encode
+from collections.abc import Mapping
+from functools import lru_cache, partial
+from pathlib import Path
+from typing import Any, ClassVar
 
-import numpy as np
 import panel as pn
-import xarray as xr
+import param
+from panel.custom import JSComponent
 
+from aisac.errors import AisacError
+from aisac.files import file_name
 from aisac.store import Store
-from aisac.variables import THROUGHPUT_UNITS, is_solved
-from aisac.views.browsing import NOT_STORED, Browser
-from aisac.views.explorer.controls import WIDE, Controls
-from aisac.views.explorer.solving import Job, Solving
-from aisac.views.explorer.updating_pane import UpdatingPane
-from aisac.views.plots import beams, charts, layers
-from aisac.views.plots.captions import flight_summary, heading, paragraph
-from aisac.views.plots.diagnosis import diagnose
-from aisac.views.plots.drawing import styled, tappable
-from aisac.views.plots.maps import map_of
-
-_FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
+from aisac.views.browsing import figures
+from aisac.views.browsing.browser import Browser
+from aisac.views.browsing.pieces import paragraph
+from aisac.views.browsing.view import State, View
+from aisac.views.drawing.wire import Parts
+from aisac.views.explorer import frames, solving, what_if
+from aisac.views.pages.files import TILES, check_tiles, script, stylesheet
 
 
-def explore(store: Store | str | os.PathLike[str], name: str | None = None) -> pn.viewable.Viewable:
-    """The explorer for a notebook or a Panel server, on the sweep of this name or else the latest."""
+def explore(
+    store: Store | str | os.PathLike[str], name: str | None = None, *, tiles: str = TILES
+) -> pn.viewable.Viewable:
+    """The explorer for a notebook or a Panel server, on the sweep of this name or else the latest.
+
+    ``tiles`` is where the base map comes from, once it is turned on.
+    """
     store = store if isinstance(store, Store) else Store(store)
-    if store.sweeps():
-        return Explorer(store, name).page
-    advice = "Fill it with aisac run or aisac sweep, giving its path as --store, and load this page again."
-    return pn.pane.HTML(
-        heading("Nothing to explore yet") + paragraph(f"{store.path} holds no sweep.") + paragraph(advice)
-    )
-
-
-class Explorer:
-    """A control changes the state, and only the panes that depend on it are drawn again."""
-
-    def __init__(self, store: Store, name: str | None) -> None:
-        self.store, self.solving = store, Solving(store)
-        self.page = pn.Row(min_height=720, **_FILL)
-        self.open(Browser(store, name))
-
-    def open(self, browser: Browser, choice: dict[str, Any] | None = None) -> None:
-        """Lay the page out for a sweep. A ``choice`` means that it is the same sweep as before, grown."""
-        self.browser, before = browser, self.controls if choice else None
-        self.controls: Controls = Controls(
-            browser,
-            choice or browser.first_choice(),
-            before.planners.value if before else [browser.usual_planner()],
+    check_tiles(tiles)
+    if not store.sweeps():
+        advice = (
+            "Fill it with aisac run or aisac sweep, giving its path as --store, and load this page again."
         )
-        if before:
-            self.controls.carry_over(before)
-        self.clicked: int | None = None
-        self.map, self.timeline = UpdatingPane(css_classes=["map"]), UpdatingPane(css_classes=["timeline"])
-        self.summary = pn.pane.HTML(css_classes=["flights"], **WIDE)
-        self.verdict = pn.pane.HTML(css_classes=["verdict"], height=92, styles={"overflow-y": "auto"}, **WIDE)
-        self.cell_views = [UpdatingPane(styles={"flex": share}) for share in "543"]
-        self.curve = pn.pane.HoloViews(
-            backend="bokeh", linked_axes=False, height=420, sizing_mode="stretch_width"
+        return pn.pane.HTML(
+            f"<h2>Nothing to explore yet</h2>{paragraph(f'{store.path} holds no sweep.')}{paragraph(advice)}"
         )
-        cell_tab = pn.Column(self.verdict, *(view.pane for view in self.cell_views), **_FILL)
-        curve_tab = pn.Column(self.controls.setting, self.curve, **_FILL)
-        self.tabs = pn.Tabs(("Cell", cell_tab), ("Curve", curve_tab), styles={"flex": "2"}, **_FILL)
-        self.solve_map = self.solving.button("Solve this map", self._map_job)
-        self.solve_flights = self.solving.button("Solve for these flights", self._flights_job)
-        self.refresh()
-        self.page[:] = [self._sidebar(), self._middle(), self.tabs]
-        self._watch()
+    is_served = bool(pn.state.curdoc and pn.state.curdoc.session_context)
+    if "ipykernel" in sys.modules and not pn.extension._loaded:
+        pn.extension(inline=True)  # so that a notebook needs no network
+    query = {
+        key: [value.decode(errors="replace") for value in values]
+        for key, values in pn.state.session_args.items()
+    }
+    asked = {key: values if key == "planner" else values[-1] for key, values in query.items()}
+    return Explorer(store, name, asked, tiles=tiles, owns_address=is_served)
 
-    def refresh(self, *events: Any) -> None:
-        controls = self.controls
-        self.scenario = self.browser.scenario(controls.choice)
-        self.field = self.browser.field(controls.choice, controls.slot.value, controls.quantity.value)
-        found = {
-            planner: self.browser.flight(controls.choice, planner, controls.policy.value)
-            for planner in controls.planners.value
-        }
-        self.flights = [flight for flight in found.values() if isinstance(flight, xr.Dataset)]
-        self.unplanned = [planner for planner, why in found.items() if why is NOT_STORED]
-        with pn.io.hold():
-            self.summary.object = "".join(flight_summary(*entry) for entry in found.items())
-            self.solve_map.visible = not is_solved(self.field.status).all()
-            controls.new_antennas.value = self.scenario.antennas
-            controls.new_altitude.value = self.scenario.altitude_m
-            self.solve_flights.visible = bool(self.unplanned)
-        self._draw()
 
-    def _sidebar(self) -> pn.Column:
-        controls = self.controls
-        sweeps = pn.widgets.Select(
-            label="sweep", options=self.store.sweeps()[::-1], value=self.browser.name, **WIDE
-        )
-        sweeps.param.watch(lambda event: self.open(Browser(self.store, event.new)), "value")
-        return pn.Column(
-            pn.pane.HTML(heading(self.scenario.name), sizing_mode="stretch_width"),
-            sweeps,
-            controls.quantity,
-            *controls.dims.values(),
-            controls.policy,
-            pn.pane.HTML("planners", **WIDE),
-            controls.planners,
-            pn.Spacer(height=16),
-            self.solve_map,
-            self.solve_flights,
-            pn.Row(controls.new_antennas, controls.new_altitude, sizing_mode="stretch_width"),
-            self.solving.button("Add and solve", self._extension_job),
-            self.solving.bar,
-            self.solving.note,
-            width=240,
-            sizing_mode="stretch_height",
-            scroll="y-auto",
-            styles={"background": "#f4f5f7"},
-        )
+class Explorer(JSComponent):
+    """The parameters carry JSON to and from pages/browser/served.js."""
 
-    def _middle(self) -> pn.Column:
-        return pn.Column(
-            self.map.pane,
-            self.summary,
-            pn.Column(self.timeline.pane, height=155, sizing_mode="stretch_width"),
-            self.controls.slot,
-            styles={"flex": "3"},
-            **_FILL,
-        )
+    request = param.String()
+    frame = param.String()
+    status = param.String()
+    files = param.String()
+    tiles = param.String(TILES)
+    owns_address = param.Boolean()
 
-    def _watch(self) -> None:
-        controls = self.controls
-        for widget in (controls.quantity, *controls.dims.values(), controls.planners, controls.policy):
-            widget.param.watch(self.refresh, "value")
-        controls.slot.param.watch(self._slot_moved, "value")
-        controls.setting.param.watch(self._draw_details, "value")
-        self.tabs.param.watch(self._draw_details, "active")
+    _esm = script("served.js")
+    _stylesheets: ClassVar[list[str]] = [stylesheet()]
 
-    def _slot_moved(self, event: Any) -> None:
-        """In a moving scene ψ follows the flight, for which the other landscape may not be solved."""
-        self.clicked, psi = None, self.controls.dims["psi"]
-        flown = int(self.flights[0].psi[: event.new + 1][-1]) if self.flights else psi.value
-        if self.browser.is_static:
-            self._draw()
-        elif flown != psi.value and flown in psi.values:
-            psi.value = flown
-        else:
-            self.refresh()
+    def __init__(self, store: Store, name: str | None, asked: State, **options: Any) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=0, **options)
+        self._store, self._is_solving = store, False
+        self._opening = lru_cache(4)(partial(Browser, store))
+        self._name = self._opening(name).name if name is not None else store.sweeps()[-1]
+        self._show(asked)
+        lacking = [
+            f"{key} = {value}"
+            for key, value in asked.items()
+            if value and self._state.get(key, value) != value and key != "planner"
+        ]
+        self._say(f"This store does not offer {', '.join(lacking)}." if lacking else "", "alarm")
+        self.param.watch(self._answer, "request")
 
-    def pick_cell(self, x: float, y: float) -> None:
-        if self.scenario.grid.holds((x, y)):
-            self.clicked, self.tabs.active = self.scenario.grid.waypoint_at((x, y)), 0
-            self._draw()
+    def view(self, asked: State) -> View:
+        name = asked.get("sweep")
+        self._name = name if name != self._name and name in self._store.sweeps() else self._name
+        return View(self._opening(self._name), asked, self._opening)
 
-    def pick_slot(self, slot: float, throughput: float) -> None:
-        self.controls.slot.value = int(np.clip(round(slot), 0, self.browser.slots - 1))
+    def _show(self, asked: State, request_id: float | None = None) -> None:
+        frame = frames.frame(self.view(asked))
+        self._state = frame["state"]
+        self.frame = Parts().with_content(frame | {"id": request_id})
 
-    @property
-    def _waypoint(self) -> int:
-        """The cell that was clicked, else the one that the UAV is in."""
-        if self.clicked is not None and self.clicked < self.scenario.grid.size:
-            return self.clicked
-        if self.flights:
-            return int(self.flights[0].waypoint[: self.controls.slot.value + 1][-1])
-        return 0
+    def _say(self, text: str, kind: str = "") -> None:
+        self.status = json.dumps({"text": paragraph(text, kind), "is_solving": self._is_solving})
 
-    def _draw(self) -> None:
-        slot = self.controls.slot.value
-        marks = [*layers.site(self.scenario, slot), *layers.flown(self.flights)]
-        marks += [layers.picked(self.scenario, self._waypoint), layers.uav(self.flights, slot)]
-        timeline = styled(charts.timeline(self.flights, slot), show_legend=False, ylabel=THROUGHPUT_UNITS)
-        with pn.io.hold():
-            self.map.show(tappable(map_of(self.scenario, self.field, marks), self.pick_cell))
-            self.timeline.show(tappable(timeline, self.pick_slot))
-        self._draw_details()
-
-    def _draw_details(self, *events: Any) -> None:
-        """Only the tab in view, since the curve reads a slice for each of its points."""
-        controls = self.controls
-        if self.tabs.active:
-            averages = self.browser.averages(
-                controls.choice, controls.setting.value, controls.planners.value, controls.policy.value
+    async def _answer(self, event: Any) -> None:
+        request = json.loads(event.new)
+        asked, action = request["state"], request.get("action")
+        try:
+            if asked["sweep"] != self._name:  # another sweep opens at its own first view
+                asked = {key: value for key, value in asked.items() if key in ("sweep", "tab", "map")}
+            if action == "forget":
+                asked = {key: value for key, value in asked.items() if not what_if.is_change(key)}
+            if action in ("print", "scenario"):
+                self._send((_printed if action == "print" else what_if.file)(self.view(asked)))
+            if not self._is_solving:
+                self._say("")
+            self._show(asked, request["id"])
+            if action in solving.JOBS and not self._is_solving:
+                await self._solve(action, self.view(asked))
+        except Exception as error:
+            self._say(
+                str(error) if isinstance(error, AisacError) else f"The explorer failed: {error!r}", "alarm"
             )
-            self.curve.object = (
-                charts.curve(averages, controls.setting.value) if controls.planners.value else None
-            )
-            return
-        cell = self.browser.shown(controls.choice, controls.slot.value).sel(waypoint=self._waypoint).compute()
-        figures, *faults = diagnose(cell)
-        self.verdict.object = paragraph(figures) + paragraph(" ".join(faults), is_alarming=True)
-        views = (beams.beam_pattern, beams.link_sinr, beams.power_split)
-        with pn.io.hold():
-            for live, view in zip(self.cell_views, views, strict=True):
-                live.show(view(cell) if is_solved(cell.status.values) else None)
+            self.frame = Parts().with_content({"id": request["id"]})
+            if not isinstance(error, AisacError):
+                raise
 
-    def _reread(self) -> None:
-        self.browser = Browser(self.store, self.browser.name)
-        self.refresh()
+    async def _solve(self, action: str, view: View) -> None:
+        self._is_solving = True
+        changes: dict[str, Any] = {}
+        try:
+            count, changes = await solving.run(solving.JOBS[action], view, self._say)
+        finally:
+            self._is_solving = False
+            self._opening.cache_clear()
+            self._show(self._state | changes)
+        self._say(f"Solved and stored {count:,} cells.")
 
-    def _map_job(self) -> Job:
-        controls = self.controls
-        cells = self.browser.shown(controls.choice, controls.slot.value, controls.quantity.value)
-        return (
-            lambda: self.store.fill(cells),
-            int((~is_solved(self.field.status)).sum()) * cells.psi.size,
-            self._reread,
-        )
+    def _send(self, contents: Mapping[str, bytes]) -> None:
+        listed = [{"name": name, "base64": b64encode(content).decode()} for name, content in contents.items()]
+        self.files = json.dumps(
+            {"files": listed, "after": self.request}
+        )  # the same files again are a change too
 
-    def _flights_job(self) -> Job:
-        scenario, planners, policy = self.scenario, self.unplanned, self.controls.policy.value
-        solver = self.browser.solver(self.controls.choice)
-        return (
-            lambda: self.store.sweep_flights(scenario, planner=planners, policy=policy, solver=solver),
-            None,
-            self._reread,
-        )
 
-    def _extension_job(self) -> Job:
-        """Both ψ are solved, so that the new setting has its flights too."""
-        controls, name = self.controls, self.browser.name
-        wanted = self.scenario.varied(
-            {"Q": controls.new_antennas.value, "altitude_m": controls.new_altitude.value}
-        )
-        added: dict[str, Any] = {"Q": wanted.antennas}
-        if wanted.altitude_m != self.scenario.altitude_m:
-            added["altitude_m"] = wanted.altitude_m
-        choice = controls.choice | added
-        self.store.extend(name, **{dim: [label] for dim, label in added.items()})
-        self.open(Browser(self.store, name), choice)
-        cells = self.browser.shown(choice, controls.slot.value, "sensing_cost")
-        return lambda: self.store.fill(cells), wanted.grid.size * cells.psi.size, self._reread
+def _printed(view: View) -> dict[str, bytes]:
+    from aisac.exports.figures.printing import write_figure
+
+    kind, suffix = (frames.chosen(view, key) for key in ("figure", "format"))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"{file_name(view.browser.name)}-{kind}.{suffix}")
+        write_figure(figures.figure(view, kind), path)
+        return {file.name: file.read_bytes() for file in (path, path.with_suffix(".csv"))}

@@ -10,16 +10,19 @@ from tornado.websocket import WebSocketClosedError
 
 from aisac.errors import AisacError
 from aisac.store import Store
-from aisac.views.explorer.page import explore
+from aisac.views.explorer.page import Explorer, explore
 
 
-def serve(store: Store, name: str | None, address: str, port: int, announce: Callable[[str], None]) -> None:
-    """Run until interrupted. ``announce`` gets the page's URL once it answers."""
-    if name is not None:
-        store.open(name)
+def serve(
+    store: Store, name: str | None, tiles: str, at: tuple[str, int], announce: Callable[[str], None]
+) -> None:
+    """Run ``at`` an address and port until interrupted. ``announce`` gets the URL once it answers."""
+    address, port = at
+    if name is not None or store.sweeps():
+        Explorer(store, name, {})  # refuses a wrong name, and loads the planner before anybody waits
 
     def page() -> pn.viewable.Viewable:
-        return explore(store, name)
+        return explore(store, name, tiles=tiles)
 
     try:
         port = port or _free_port(address)

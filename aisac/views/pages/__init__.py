@@ -1,1 +1,1 @@
-"""Saved HTML pages, which need no server."""
+"""The page that the explorer serves, and saved pages, which need no server."""

@@ -1,92 +1,115 @@
 """One HTML file that needs no network and no Python: a flight's report, or a sweep to browse."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from math import ceil, prod
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from aisac.errors import AisacError
-from aisac.planning import PLANNERS
 from aisac.store import Store
-from aisac.views.browsing import Browser, Choice
-from aisac.views.pages.saved_page import render
-from aisac.views.plots import layers
-from aisac.views.plots.captions import axis_label, flight_summary, option_label
-from aisac.views.plots.quantities import FLOORS, QUANTITIES, field
+from aisac.views.browsing import pieces
+from aisac.views.browsing.browser import Browser
+from aisac.views.browsing.pieces import Piece
+from aisac.views.browsing.view import View
+from aisac.views.drawing.wire import Parts
+from aisac.views.pages.files import TILES, saved_page
 
 _MOST_VALUES = 20_000_000
 _MOST_SLICES = 2_000
 _MOST_SLOTS = 60  # of a moving scene
 _MOST_FLIGHTS = 400
+_MOST_CELLS = 400
+_MOST_WEIGHTS = 1_000_000
+_NO_BEAMS = "This page has no room for the beams of this slot: aisac explore shows them."
 
 
-def flight_page(store: Store, flight: xr.Dataset) -> str:
-    planner, policy = flight.attrs["planner"], flight.attrs["policy"]
-    return _page(Browser(store, flight), [planner], [policy], lambda *_: flight)
+def flight_page(store: Store, flight: xr.Dataset, facts: Mapping[str, str] | None = None) -> str:
+    """``facts`` are lines of text by their labels."""
+    browser = Browser(store, flight)
+    return _page(View(browser, {}), list(browser.planners), [flight.attrs["policy"]], facts, TILES)
 
 
-def sweep_page(store: Store, name: str | None) -> str:
+def sweep_page(store: Store, name: str | None, tiles: str = TILES) -> str:
     """A large sweep gets the flights of its own policy alone, and a larger one of one planner."""
-    browser = Browser(store, name)
-    planners, policies = list(dict.fromkeys([browser.usual_planner(), *PLANNERS])), browser.policies
-    settings = prod(len(labels) for dim, labels in browser.options.items() if dim != "psi")
-    settings *= ceil(browser.cells.sizes["waypoint"] / 5000)
-    policies = policies if settings * len(planners) * len(policies) <= _MOST_FLIGHTS else policies[:1]
+    view = View(Browser(store, name), {})
+    browser = view.browser
+    planners, policies = list(browser.planners), list(view.options("policy"))
+    settings = prod(len(labels) for dim, labels in browser.options.items() if dim not in ("psi", "policy"))
+    settings *= ceil(browser.recipe.waypoints / 5000) * (_MOST_FLIGHTS if view.scenario.streams else 1)
+    policies = policies if settings * len(planners) * len(policies) <= _MOST_FLIGHTS else [view["policy"]]
     planners = planners if settings * len(planners) <= _MOST_FLIGHTS else planners[:1]
-    return _page(browser, planners, policies, browser.flight)
+    return _page(view, planners, policies, view.scenario.summary(), tiles)
 
 
 def _page(
-    browser: Browser,
-    planners: list[str],
-    policies: list[str],
-    find_flight: Callable[[Choice, str, str], xr.Dataset | str],
+    view: View, planners: list[str], policies: list[str], facts: Mapping[str, str] | None, tiles: str
 ) -> str:
-    others = {dim: labels for dim, labels in browser.options.items() if dim != "psi"}
-    slots = _slots(browser, prod(map(len, browser.options.values())))
-    cells = browser.cells[["status", "throughput", "throughput_dl", "throughput_ul", *FLOORS]]
-    parts = _Parts()
-    scenes: dict[int, list[dict[str, Any]]] = {psi: [] for psi in browser.options["psi"]}
-    for labels in product(*others.values()):
-        choice = dict(zip(others, labels, strict=True))
-        scenario, read = browser.scenario(choice), cells.sel(choice | {"slot": slots}).compute()
-        flights = [
-            [parts.add(_flight(planner, find_flight(choice, planner, policy))) for planner in planners]
-            for policy in policies
-        ]
-        sites = [parts.add([layer.columns for layer in layers.site(scenario, slot)]) for slot in slots]
-        shared = {"size": [scenario.width_m, scenario.height_m], "sites": sites, "flights": flights}
-        sheets = [read.sel(slot=slot) for slot in slots]
-        for psi, listed in scenes.items():
-            maps = [[parts.add_field(sheet, psi, name) for name in browser.quantities] for sheet in sheets]
-            listed.append(shared | {"maps": maps})
-    first = browser.first_choice()
-    content = {
-        "quantities": [QUANTITIES[name] for name in browser.quantities],
-        "dims": [
-            {
-                "title": axis_label(dim),
-                "labels": list(map(option_label, labels)),
-                "first": labels.index(first[dim]),
-            }
-            for dim, labels in browser.options.items()
-        ],
-        "planners": planners,
-        "policies": policies,
-        "slot_count": browser.slots,
-        "slots": slots,
-        "scenes": [scene for listed in scenes.values() for scene in listed],  # psi varies slowest
-        "parts": parts.parts,
-    }
-    return render(browser.scenario(first), content)
+    browser, parts, first = view.browser, Parts(), pieces.state(view)
+    options = {key: list(view.options(key)) for key in ("map", *browser.options)}
+    options |= {"policy": policies, "planner": planners, "slot": list(map(str, _slots(browser)))}
+    # The view that opens comes first, so that it is sure of its beams.
+    options = {key: sorted(values, key=lambda value: value != first[key]) for key, values in options.items()}
+    settings = [dim for dim in browser.options if dim not in ("psi", "policy")]
+    flying = ["policy", "planner", *settings]
+    rated = (
+        flying if view.scenario.streams or view.scenario.objective or "objective" in settings else settings
+    )
+
+    def views(keys: list[str]) -> Iterator[tuple[tuple[str, ...], View]]:
+        for values in product(*(options[key] for key in keys)):
+            yield values, view.changed(**first | dict(zip(keys, values, strict=True)))
+
+    def table(make: Callable[[View], Piece], keys: list[str]) -> dict[str, Any]:
+        return {"keys": keys, "entries": [(values, parts.add(make(each))) for values, each in views(keys)]}
+
+    tables = [
+        table(pieces.ground, ["psi", *settings, "map", "slot"]) | {"slots": _slots(browser)},
+        table(lambda each: pieces.about(each, facts), ["policy", *settings]),
+        table(pieces.standing, [*rated, "slot"]) | {"slots": _slots(browser)},
+        table(pieces.flights, flying) | {"for_each_planner": True},
+        {"keys": [*flying, "slot"], "entries": list(_cells(views(flying), parts))}
+        | {"otherwise": parts.add({"verdict": pieces.paragraph(_NO_BEAMS)})},
+    ]
+    controls = pieces.controls(view)
+    for control in controls:
+        if control["key"] in ("policy", "planner"):
+            control["options"] = [
+                option for option in control["options"] if option[0] in options[control["key"]]
+            ]
+    content = {"state": first, "controls": controls, "tables": tables, "tiles": tiles}
+    return saved_page(view.scenario.name, parts.with_content(content))
 
 
-def _slots(browser: Browser, choices: int) -> list[int]:
+def _cells(
+    flights: Iterator[tuple[tuple[str, ...], View]], parts: Parts
+) -> Iterator[tuple[tuple[str, ...], int]]:
+    """The cells that are flown, while there is room. A flight too long for it keeps evenly spaced slots."""
+    held: dict[Any, int] = {}
+    for values, view in flights:
+        scenario = view.scenario
+        weights = 4 * scenario.antennas * ((scenario.streams or len(scenario.users)) + len(scenario.targets))
+        room = min(_MOST_CELLS, _MOST_WEIGHTS // weights)
+        places: list[Any] = [view.is_mean] * view.browser.slots
+        if view.flights:
+            flown = zip(
+                *(view.flights[0][name].values.tolist() for name in ("x", "y", "psi", "throughput")),
+                strict=True,
+            )
+            is_timeless = view.browser.is_static and not scenario.streams
+            places = [(values[2:], *place, 0 if is_timeless else slot) for slot, place in enumerate(flown)]
+        stride = ceil(len(set(places)) / room)
+        for slot, place in list(enumerate(places))[::stride]:
+            if place not in held and len(held) < room:
+                held[place] = parts.add(pieces.cell(view.changed(slot=str(slot))))
+        yield from (((*values, str(slot)), held[place]) for slot, place in enumerate(places) if place in held)
+
+
+def _slots(browser: Browser) -> list[int]:
     """The slots whose maps the page holds: the first if nothing moves, else as many as fit."""
-    values = choices * len(browser.quantities) * browser.cells.sizes["waypoint"]
+    choices = prod(map(len, browser.options.values()))
+    values = choices * len(browser.quantities) * browser.recipe.waypoints
     room = min(_MOST_VALUES // values, _MOST_SLICES // choices, 1 if browser.is_static else _MOST_SLOTS)
     if not room:
         raise AisacError(
@@ -94,41 +117,3 @@ def _slots(browser: Browser, choices: int) -> list[int]:
             f"{_MOST_VALUES:,} values: browse it with aisac explore, or save a smaller sweep."
         )
     return list(range(0, browser.slots, ceil(browser.slots / room)))
-
-
-def _flight(planner: str, flight: xr.Dataset | str) -> dict[str, Any]:
-    flights = [] if isinstance(flight, str) else [flight]
-    return {
-        "summary": flight_summary(planner, flight),
-        "map": [layer.columns for layer in layers.flown(flights)],
-        "timeline": [layer.columns for layer in layers.flown(flights, "slot", "throughput")],
-        "path": [
-            row
-            for flown in flights
-            for row in np.column_stack([flown.x, flown.y, flown.throughput, flown.psi]).tolist()
-        ],
-    }
-
-
-class _Parts:
-    """The page's data. What recurs is kept once, and referred to by its number."""
-
-    def __init__(self) -> None:
-        self.parts: list[Any] = []
-        self._numbers: dict[Any, int] = {}
-
-    def add(self, part: Any) -> int:
-        key = (part.shape, part.tobytes()) if isinstance(part, np.ndarray) else repr(part)
-        if key not in self._numbers:
-            self._numbers[key] = len(self.parts)
-            self.parts.append(part)
-        return self._numbers[key]
-
-    def add_field(self, cells: xr.Dataset, psi: int, quantity: str) -> dict[str, Any]:
-        shown = field(cells if quantity == "sensing_cost" else cells.sel(psi=psi), quantity)
-        return {
-            "value": self.add(shown.values.astype(np.float32)),
-            "status": self.add(shown.status),
-            "limits": shown.limits,
-            "keys": self.add([layer.columns for layer in layers.keys(shown.status)]),
-        }

@@ -1,13 +1,18 @@
-"""Labels, and pieces of HTML in which users' text stays text."""
+"""Words for axes, legends and titles, and for the settings behind a plot."""
 
-from collections.abc import Mapping
-from html import escape
+import json
+from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import xarray as xr
 
-from aisac.variables import THROUGHPUT_UNITS, attributes
-from aisac.views.plots.colours import ALARM, PLANNER_COLOURS
+from aisac.scenario import Scenario, keys, load_scenario
+from aisac.scenario.loading import PRESETS
+from aisac.variables import attributes
+
+_LONGEST_VALUE = 32
+_PLACES = {"users": "user", "targets": "target", "no_fly": "no-fly zone"}
 
 
 def axis_label(name: str, given: Mapping[Any, Any] | None = None) -> str:
@@ -21,32 +26,76 @@ def option_label(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def shortened(name: str, letters: int = 14) -> str:
+    return name if len(name) <= letters else f"{name[: letters - 5]}…{name[-4:]}"
+
+
 def choice_words(choice: Mapping[str, Any]) -> str:
     """Such as "zf, Q = 8". A planner, solver or policy goes by its name alone."""
     return ", ".join(
         option_label(value)
-        if isinstance(value, str) and dim in ("planner", "solver", "policy", "")
+        if isinstance(value, str) and dim in ("planner", "solver", "policy", "flight")
         else f"{'ψ' if dim == 'psi' else dim} = {option_label(value)}"
         for dim, value in choice.items()
     )
 
 
-def heading(title: str) -> str:
-    return f'<h2 style="margin:0;overflow-wrap:anywhere">{escape(title)}</h2>'
+def flight_labels(flights: Sequence[xr.Dataset]) -> list[str]:
+    """What tells each flight from the others, or else its planner."""
+    facts = [{key: flight.attrs[key] for key in ("planner", "policy", "solver")} for flight in flights]
+    if len({flight.attrs["scenario"] for flight in flights}) > 1:
+        for known, flight in zip(facts, flights, strict=True):
+            settings = json.loads(flight.attrs["scenario"]).items()
+            known |= {key: value for key, value in settings if key not in ("policy", *keys.DESCRIPTIVE)}
+    names = dict.fromkeys(key for known in facts for key in known)
+    differing = [key for key in names if any(known.get(key) != facts[0].get(key) for known in facts)]
+    differing = [key for key in differing if key != "name"][:3] or differing or ["planner"]
+
+    def shown(key: str, value: Any) -> Any:
+        """What is too long to print is counted, as along a sweep's axis."""
+        value = Scenario.model_fields[key].default if value is None else value
+        if isinstance(value, list) and len(json.dumps(value)) > _LONGEST_VALUE // 2:
+            return next(at for at, known in enumerate(facts) if known.get(key) == value)
+        return shortened(value, _LONGEST_VALUE) if isinstance(value, str) else value
+
+    labels = [
+        choice_words({"Q" if key == "antennas" else key: shown(key, known.get(key)) for key in differing})
+        for known in facts
+    ]
+    return [
+        label if labels.count(label) == 1 else f"{label} {labels[: at + 1].count(label)}"
+        for at, label in enumerate(labels)
+    ]
 
 
-def paragraph(text: str, is_alarming: bool = False) -> str:
-    return f'<p style="margin:2px 0;{f"color:{ALARM}" if is_alarming else ""}">{escape(text)}</p>'
+def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: Any) -> str:
+    """The settings that differ from the nearest preset, but for those that the plot varies."""
+    skipped = {"name", *keys.DESCRIPTIVE, *varied}
+    skipped |= {"antennas"} if "Q" in skipped else set()
+    skipped |= {"users"} if "user_seed" in skipped else set()
+    differences = {
+        name: {key: value for key, value in scenario if key not in skipped and value != getattr(preset, key)}
+        for name, preset in _presets().items()
+    }
+    preset = min(differences, key=lambda name: (len(differences[name]), name != "paper"))
+    changes = ", ".join(_setting_words(*change) for change in differences[preset].items())
+    used = ", ".join(
+        f"{'ψ' if key == 'psi' else key} = {option_label(value)}"
+        for key, value in method.items()
+        if key not in varied
+    )
+    return f"Preset {preset}{' with ' if changes else ''}{changes}{'; ' if used else ''}{used}."
 
 
-def flight_summary(planner: str, flight: xr.Dataset | str) -> str:
-    """A flight's figures, or the reason why there is none."""
-    name = f'<b style="color:{PLANNER_COLOURS[planner]}">{planner}</b>'
-    if isinstance(flight, str):
-        return f'<p style="margin:2px 0">{name}: {escape(flight)}</p>'
-    about: Mapping[str, float] = flight.attrs
-    lost = f"{about['outage_slots']} of {flight.sizes['slot']} slots in outage"
-    lost = f'<b style="color:{ALARM}">{lost}</b>' if about["outage_slots"] else lost
-    average = f"<b>{about['average_throughput']:.2f}</b> {THROUGHPUT_UNITS}"
-    costs = f"{about['sensing_slots']} sensing, {about['energy_j'] / 1000:.1f} kJ"
-    return f'<p style="margin:2px 0">{name}: {average}, {lost}, {costs}</p>'
+@cache
+def _presets() -> dict[str, Scenario]:
+    return {name: load_scenario(name) for name in PRESETS}
+
+
+def _setting_words(key: str, value: Any) -> str:
+    if key in _PLACES:
+        return f"{len(value):,} {_PLACES[key]}{'s' * (len(value) != 1)}{' of its own' * bool(value)}"
+    if isinstance(value, tuple):
+        listed = f"[{', '.join(f'{number:.8g}' for number in value)}]"
+        return f"{key} = {listed if len(listed) <= _LONGEST_VALUE else f'{len(value):,} values'}"
+    return f"{key} = {'none' if value is None else option_label(value)}"

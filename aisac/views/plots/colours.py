@@ -41,3 +41,7 @@ def marker(shape: str, size: int, fill: str | None, line: str = INK) -> dict[str
 
 def stroke(colour: str, width: float, dash: str = "solid") -> dict[str, Any]:
     return {"line_color": colour, "line_width": width, "line_dash": dash}
+
+
+def cycled(count: int) -> list[str]:
+    return [SERIES[number % len(SERIES)] for number in range(count)]

@@ -16,6 +16,7 @@ from aisac.views.plots.colours import ALARM, INK, MARKERS, PLANNER_COLOURS, SERI
 
 _MOST_LINES = 6  # on one pair of axes, if another dimension can make panels
 MOST_PANELS = 12
+_SAMPLE_WORDS = {"user_seed": "user layouts", "draw": "draws"}
 _VALUE_HOVER = (("", "@name"), ("at", "@at"), ("value", "@words"))
 
 
@@ -67,6 +68,11 @@ def curves(
         title = [choice_words(place), f"over {choice_words(versus)}" if versus else ""]
         plots.append(replace(plot, title=", ".join(filter(None, title))))
     return plots
+
+
+def interval_note(values: xr.Dataset) -> str:
+    counts = [f"{values.sizes[dim]:,} {_SAMPLE_WORDS[dim]}" for dim in statistics.sample_dims(values)]
+    return f"Means with 95% intervals over {' and '.join(counts)}."
 
 
 def selections(values: Any, dims: Sequence[str], most: int) -> Iterator[tuple[dict[str, Any], Any]]:
@@ -151,19 +157,26 @@ def _with_outages(plot: Plot, outage: xr.DataArray, x: str, lines: list[str]) ->
 
 
 def _distributions(values: xr.DataArray, lines: list[str], x_label: str) -> Plot:
-    what = "draws" if "draw" in values.dims else "user layouts"
+    what = _SAMPLE_WORDS[statistics.sample_dims(values)[-1]]
     samples = [(choice, line.values) for choice, line in selections(values, lines, 100)]
     return distributions(samples, str(values.name), x_label, what)
 
 
-def distributions(samples: Sequence[tuple[dict[str, Any], Any]], name: str, x_label: str, what: str) -> Plot:
+def distributions(
+    samples: Sequence[tuple[dict[str, Any], Any]],
+    name: str,
+    x_label: str,
+    what: str,
+    colours: Sequence[str] = (),
+) -> Plot:
     """The empirical distribution function of each sample, labelled by its choice."""
     layers, tables = [], []
     for number, (choice, sample) in enumerate(samples):
         ordered, shares = statistics.distribution(sample)
         steps = {"x": np.repeat(ordered, 2), "y": np.repeat(np.append(0, shares), 2)[1:-1]}
         label, hover = choice_words(choice), (("value", "@x{0.000}"), ("share", "@y{0.0%}"))
-        style = stroke(_colour(label, number), 2, ("solid", "dashed", "dashdot", "dotted")[number % 4])
+        colour = colours[number] if colours else _colour(label, number)
+        style = stroke(colour, 2, ("solid", "dashed", "dashdot", "dotted")[number % 4])
         layers.append(Layer("line", steps, style, label, hover))
         tables.append(choice | {name: ordered, "share_at_or_below": shares})
     return Plot(

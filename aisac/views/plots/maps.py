@@ -1,96 +1,118 @@
-"""Landscapes and trajectories, seen from above."""
+"""Landscapes and flights, seen from above."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-import holoviews as hv
 import numpy as np
-import xarray as xr
-from bokeh.models import ColorBar, CustomJSHover, HoverTool
+import pandas as pd
 
-from aisac.errors import AisacError, check_choice
-from aisac.results import scenario_of
+from aisac.exports.figures.description import Layer, Plot, Scale, shapes
 from aisac.scenario import Scenario
-from aisac.views.plots import layers, styling
-from aisac.views.plots.charts import as_flights
-from aisac.views.plots.drawing import elements, figure, follow_data, styled
-from aisac.views.plots.quantities import QUANTITIES, STATUS_WORDS, Field, field
+from aisac.variables import Status
+from aisac.views.plots import site
+from aisac.views.plots.colours import DIVERGING, HEAT, INK, VIRIDIS, stroke
+from aisac.views.plots.quantities import Field, limits
+from aisac.views.plots.routes import Route, flown, slots_table
 
-_AXES = [hv.Dimension("x", label=styling.EAST), hv.Dimension("y", label=styling.NORTH)]
-
-
-def landscape(
-    cells: xr.Dataset, quantity: str = "throughput", flights: xr.Dataset | Sequence[xr.Dataset] = ()
-) -> hv.Overlay | hv.DynamicMap:
-    """A map of a sweep with its site, and any flights over it. Dimensions left unselected become widgets.
-
-    ``quantity`` is ``throughput``, ``throughput_dl``, ``throughput_ul``, ``margin`` (the worst SINR less its
-    floor) or ``sensing_cost`` (ψ = 0 less ψ = 1). Only the slice shown is computed.
-    """
-    check_choice("quantity", quantity, QUANTITIES)
-    if not isinstance(cells, xr.Dataset) or "waypoint" not in cells.dims:
-        raise AisacError("A map is drawn from a sweep's Dataset, with its waypoint dimension.")
-    if "slot" in cells.dims and scenario_of(cells).is_static and not {"users", "targets"} & set(cells.dims):
-        cells = cells.isel(slot=0)
-    kept = ("waypoint", "psi") if quantity == "sensing_cost" else ("waypoint",)
-    cells = cells.squeeze([dim for dim in cells.status.dims if dim not in kept and cells.sizes[dim] == 1])
-    free = [str(dim) for dim in cells.status.dims if dim not in kept]
-    routes = layers.flown(as_flights(flights))
-
-    def draw(*labels: Any) -> hv.Overlay:
-        part = cells.sel(dict(zip(free, labels, strict=True)))
-        scenario = scenario_of(part)
-        return map_of(scenario, field(part, quantity), layers.site(scenario, int(part.slot)) + routes)
-
-    widgets = [hv.Dimension(dim, values=cells[dim].values.tolist()) for dim in free]
-    return hv.DynamicMap(draw, kdims=widgets) if free else draw()
+STATUS_WORDS = [status.name.lower().replace("_", " ") for status in Status]
+_MEAN_WORDS = ["missing", "feasible for most layouts", "", "infeasible for most layouts", "solver failed"]
+_GREY, _PINK = "#d4d4d4", "#ff9ecb"
+# Laid over a map's colours, by status. An infeasible cell keeps a tint of its best effort.
+_VEIL = Scale("", -0.5, 4.5, ("#00000000", "#00000000", f"{_GREY}ee", f"{_GREY}ee", _PINK))
+_UNSOLVED = {"fill_color": None, "line_color": "#b4bcc6", "hatch_pattern": "diagonal_cross"}
+_INFEASIBLE = (Status.PROVED_INFEASIBLE, Status.NONE_FOUND)
 
 
-def trajectories(flights: xr.Dataset | Sequence[xr.Dataset]) -> hv.Overlay:
-    """One flight or several over their site, with sensing slots, hovering and outages marked."""
-    if not (flights := as_flights(flights)):
-        raise AisacError("There is no flight to draw.")
-    return _from_above(elements(layers.site(scenario_of(flights[0]), 0) + layers.flown(flights), _AXES))
-
-
-def map_of(scenario: Scenario, shown: Field, marks: list[layers.Layer]) -> hv.Overlay:
-    def image(*arrays: Any, names: list[Any]) -> hv.Image:
-        points, columns = scenario.grid.points(), scenario.columns
-        gridded = (points[:columns, 0], points[::columns, 1], *(array.astype(np.float32) for array in arrays))
-        return hv.Image(gridded, _AXES, names, bounds=(0, 0, scenario.width_m, scenario.height_m))
-
-    def name_colour_bar(plot: Any, element: Any) -> None:
-        for bar in (side for side in plot.state.right if isinstance(side, ColorBar)):
-            bar.update(title=QUANTITIES[shown.quantity], **styling.COLOUR_BAR)
-
-    # Hovering reads the second copy, which keeps its name in Bokeh.
-    twice = [hv.Dimension(name, range=shown.limits) for name in ("colour", "value")]
-    colours = image(shown.values, shown.values, shown.status, names=[*twice, "status"])
-    styled(
-        colours,
-        cmap="viridis",
-        clim=shown.limits,
-        clipping_colors={"NaN": "transparent"},
-        colorbar=True,
-        tools=[_hover()],
+def scale_of(fields: Sequence[Field]) -> Scale:
+    """One for all these maps."""
+    first = fields[0]
+    palette = (
+        DIVERGING if first.is_difference else HEAT if first.quantity == "outage_probability" else VIRIDIS
     )
-    veil = styled(image(shown.status, names=["veil"]), cmap=list(layers.VEIL), clim=(-0.5, 4.5))
-    under, over = (
-        elements([layers.ground(scenario)], _AXES),
-        elements(layers.keys(shown.status) + marks, _AXES),
+    is_blank = all(np.isnan(shown.values).all() for shown in fields)
+    return Scale("" if is_blank else first.label, *limits(fields), palette)
+
+
+def map_of(scenario: Scenario, shown: Field | None, scale: Scale | None = None, slot: int = 0) -> Plot:
+    """A landscape, or the bare area, with nothing on it yet."""
+    east, north = site.bounds(scenario, slot)
+    plot = Plot("east (m)", "north (m)", [], x_range=east, y_range=north, is_map=True)
+    if shown is None:
+        return plot
+    layers = _landscape(scenario, shown, scale or scale_of([shown]))
+    return replace(plot, layers=layers, table=lambda: _table(scenario, shown))
+
+
+def covered(plot: Plot, marks: Sequence[Layer], routes: Sequence[Route]) -> Plot:
+    """The map with a site and flights on it. In its table, a flight's column lists its slots in each cell."""
+
+    def table() -> pd.DataFrame:
+        if (cells := plot.table()).empty:
+            return slots_table(routes)
+        for route in routes:
+            nearest = [
+                np.hypot(cells.x - x, cells.y - y).argmin()
+                for x, y in zip(route("x"), route("y"), strict=True)
+            ]
+            cells[f"slots of {route.label}"] = (
+                pd.Series(route("slot").astype(str)).groupby(nearest).agg(" ".join)
+            )
+        return cells
+
+    layers = sorted([*plot.layers, *marks, *flown(routes)], key=lambda layer: layer.kind == "text")
+    return replace(plot, layers=layers, table=table)
+
+
+def on_one_scale(plots: Sequence[Plot]) -> list[Plot]:
+    """Maps of one quantity, with colours that span those of all."""
+    shown = [next(layer for layer in plot.layers if layer.words) for plot in plots]
+    scales = [layer.scale for layer in shown if layer.scale and np.isfinite(layer.columns["value"]).any()]
+    if not scales:
+        return list(plots)
+    scale = scales[0]._replace(low=min(one.low for one in scales), high=max(one.high for one in scales))
+    return [
+        replace(plot, layers=[replace(layer, scale=scale) if layer.words else layer for layer in plot.layers])
+        for plot in plots
+    ]
+
+
+def picked(scenario: Scenario, waypoint: int) -> Layer:
+    corners = scenario.grid.points(np.array(waypoint)) + np.multiply(
+        scenario.grid.spacing, [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5)]
     )
-    return _from_above([*under, colours, veil, *over], name_colour_bar)
+    return Layer("lines", shapes([corners]), stroke(INK, 2))
 
 
-def _hover() -> HoverTool:
-    words = CustomJSHover(args={"words": STATUS_WORDS}, code="return words[value]")
-    return HoverTool(tooltips=styling.MAP_TOOLTIPS, formatters={"@status": words})
+def _landscape(scenario: Scenario, shown: Field, scale: Scale) -> list[Layer]:
+    width, height = scenario.width_m, scenario.height_m
+    extent = (0, 0, width, height)
+    columns: dict[str, Any] = {"value": shown.values.astype(np.float32), "status": shown.status}
+    hover = [("value", "@value{0.00[0]}"), ("status", "@status{custom}"), ("east, north", "$x{0} m, $y{0} m")]
+    if scenario.origin:
+        centres = site.cell_centres(scenario.origin, scenario.grid)
+        columns |= {name: centres[name].reshape(scenario.rows, -1) for name in ("latitude", "longitude")}
+        hover += site.DEGREES_HOVER
+    words = STATUS_WORDS if shown.layouts == 1 else _MEAN_WORDS
+    # Grey would hide the very cells that a map of outages is about.
+    is_greyed = np.isin(shown.status, _INFEASIBLE) & (shown.quantity != "outage_probability")
+    veil = np.where(is_greyed | (shown.status == Status.SOLVER_FAILED), shown.status, 0).astype(np.int8)
+    where = " in either" * shown.is_difference + " for most layouts" * (shown.layouts > 1)
+    area, nothing = [[(0, 0), (width, 0), (width, height), (0, height)]], [[(0, 0)] * 3]
+    return [
+        Layer("areas", shapes(area * (Status.MISSING in shown.status)), _UNSOLVED, "not solved"),
+        Layer("image", columns, hover=hover, scale=scale, extent=extent, words=words),
+        Layer("image", {"value": veil}, scale=_VEIL, extent=extent),
+        # These have no size, and only make entries in the legend.
+        Layer("areas", shapes(nothing * bool(is_greyed.any())), {"fill_color": _GREY}, f"infeasible{where}"),
+        Layer(
+            "areas", shapes(nothing * (Status.SOLVER_FAILED in veil)), {"fill_color": _PINK}, "solver failed"
+        ),
+    ]
 
 
-def _from_above(parts: list[Any], *hooks: Any) -> hv.Overlay:
-    def equalise(plot: Any, element: Any) -> None:
-        plot.state.update(match_aspect=True, outline_line_color=None)
-        plot.state.grid.visible = False
-        plot.state.x_range.range_padding = plot.state.y_range.range_padding = 0.02
-
-    return figure(parts, 400, follow_data, equalise, *hooks, legend_cols=9)
+def _table(scenario: Scenario, shown: Field) -> pd.DataFrame:
+    words = np.array(STATUS_WORDS if shown.layouts == 1 else _MEAN_WORDS)
+    name = f"{shown.quantity}_difference" if shown.is_difference else shown.quantity
+    columns = {name: shown.values.ravel(), "status": words[shown.status.ravel()]}
+    return pd.DataFrame(site.cell_centres(scenario.origin, scenario.grid) | columns)

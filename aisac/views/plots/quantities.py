@@ -1,15 +1,14 @@
 """The quantities that a map can show, as arrays over the grid."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from aisac.arrays import FloatArray, IntArray
 from aisac.errors import AisacError, check_choice
-from aisac.results import scenario_of
 from aisac.scenario import Scenario
-from aisac.variables import THROUGHPUT_UNITS, Status, is_solved
+from aisac.variables import THROUGHPUT_UNITS, Cells, Status, is_solved
 
 QUANTITIES = {
     "throughput": f"throughput ({THROUGHPUT_UNITS})",
@@ -17,9 +16,12 @@ QUANTITIES = {
     "throughput_ul": f"uplink ({THROUGHPUT_UNITS})",
     "margin": "worst SINR margin (dB)",
     "sensing_cost": f"cost of sensing ({THROUGHPUT_UNITS})",
+    "outage_probability": "outage probability",
 }
-FLOORS = {"sinr_dl_db": "dl_floor_db", "sinr_ul_db": "ul_floor_db", "sinr_sensing_db": "sensing_floor_db"}
-STATUS_WORDS = [status.name.lower().replace("_", " ") for status in Status]
+_FLOORS = {"sinr_dl_db": "dl_floor_db", "sinr_ul_db": "ul_floor_db", "sinr_sensing_db": "least_sensing_db"}
+
+# These variables and ``status`` at every waypoint: at this ψ, or with None at the one that is chosen.
+Read = Callable[[Sequence[str], int | None], Cells]
 
 
 class Field(NamedTuple):
@@ -28,44 +30,81 @@ class Field(NamedTuple):
     quantity: str
     values: FloatArray
     status: IntArray
+    layouts: int = 1  # that it is the mean of
+    is_difference: bool = False
+    of_best_group: bool = False
 
     @property
-    def limits(self) -> tuple[float, float]:
-        """Of the colour scale. It is spent on the feasible cells, if there are any."""
-        shown = np.isfinite(self.values)
-        feasible = shown & (self.status == Status.FEASIBLE)
-        values = self.values[feasible if feasible.any() else shown]
-        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
-        return low, max(high, low + 0.01)
+    def label(self) -> str:
+        mean = "mean " * (self.layouts > 1 and self.quantity != "outage_probability")
+        words = "best group's " * self.of_best_group + QUANTITIES[self.quantity]
+        return f"{mean}{'difference in ' * self.is_difference}{words}"
 
 
-def field(cells: xr.Dataset, quantity: str) -> Field:
-    """From cells along ``waypoint``, and along ``psi`` for the cost of sensing. Reads only what it needs."""
+def limits(fields: Sequence[Field]) -> tuple[float, float]:
+    """Of a colour scale that they share. It is spent on the feasible cells, if there are any."""
+    values, status = (np.concatenate([np.ravel(shown[at]) for shown in fields]) for at in (1, 2))
+    shown = np.isfinite(values)
+    feasible = shown & (status == Status.FEASIBLE)
+    is_outage = fields[0].quantity == "outage_probability"
+    values = values[feasible if feasible.any() and not is_outage else shown]
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    if fields[0].is_difference:
+        return -(reach := max(-low, high, 0.01)), reach
+    return (0.0, 1.0) if is_outage else (low, max(high, low + 0.01))
+
+
+def field(read: Read, scenario: Scenario, quantity: str) -> Field:
+    """Reads only what it needs."""
     check_choice("quantity", quantity, QUANTITIES)
-    scenario = scenario_of(cells)
+    if quantity == "sensing_cost":
+        idle, sensing = (_field(read(["throughput"], psi), "throughput", scenario) for psi in (0, 1))
+        return difference(idle, sensing)._replace(quantity=quantity, is_difference=False)
     if quantity == "margin":
-        read = cells[["status", *FLOORS]].compute()
-        values, status = _worst_margin(read, scenario), read.status.values
-    elif quantity == "sensing_cost":
-        if cells.psi.size != 2:
-            raise AisacError("The cost of sensing needs both psi = 0 and psi = 1.")
-        read = cells[["status", "throughput"]].sel(psi=[0, 1]).transpose("psi", ...).compute()
-        values, status = np.subtract(*read.throughput.values), read.status.values
-        status = np.where(status.min(axis=0) == Status.MISSING, Status.MISSING, status.max(axis=0))
+        cells = read(list(_FLOORS), None)
+        margins = [cells[name] - getattr(scenario, floor) for name, floor in _FLOORS.items()]
+        cells[quantity] = np.fmin.reduce(np.hstack(margins), axis=1)
     else:
-        read = cells[["status", quantity]].compute()
-        values, status = read[quantity].values, read.status.values
-    grid = scenario.grid
-    on_grid = cells.waypoint.values < grid.size
-    all_values, all_status = np.full(grid.size, np.nan), np.zeros(grid.size, dtype=np.int8)
-    all_values[cells.waypoint.values[on_grid]] = np.where(is_solved(status), values, np.nan)[on_grid]
-    all_status[cells.waypoint.values[on_grid]] = status[on_grid]
-    return Field(quantity, all_values.reshape(grid.rows, -1), all_status.reshape(grid.rows, -1))
+        cells = read([quantity], None)
+    return _field(cells, quantity, scenario)
 
 
-def _worst_margin(cells: xr.Dataset, scenario: Scenario) -> FloatArray:
-    margins = [
-        cells[name].transpose("waypoint", ...).values - getattr(scenario, floor)
-        for name, floor in FLOORS.items()
-    ]
-    return np.asarray(np.fmin.reduce(np.hstack(margins), axis=1))
+def best_groups(cells: Cells) -> IntArray:
+    """From a crowd's (group, waypoint): at each waypoint the feasible group with most throughput, if any."""
+    return np.lexsort(
+        (np.nan_to_num(cells["throughput"], nan=-1), cells["status"] == Status.FEASIBLE), axis=0
+    )[-1]
+
+
+def difference(first: Field, second: Field) -> Field:
+    """A cell is feasible if it is so in both."""
+    if first.values.shape != second.values.shape:
+        raise AisacError("These two have different grids, and so no difference: show them side by side.")
+    is_missing = np.minimum(first.status, second.status) == Status.MISSING
+    status = np.where(is_missing, Status.MISSING, np.maximum(first.status, second.status))
+    return first._replace(
+        values=first.values - second.values, status=status.astype(np.int8), is_difference=True
+    )
+
+
+def mean(fields: Sequence[Field]) -> Field:
+    """Over user layouts, where all are solved. A cell is infeasible if it is so for most of them."""
+    if len(fields) == 1:
+        return fields[0]
+    status = np.array([shown.status for shown in fields])
+    unsolved = np.where((status == Status.MISSING).any(axis=0), Status.MISSING, Status.SOLVER_FAILED)
+    usual = mostly((status == Status.FEASIBLE).mean(axis=0))
+    return fields[0]._replace(
+        values=np.mean([shown.values for shown in fields], axis=0),
+        status=np.where(is_solved(status).all(axis=0), usual, unsolved).astype(np.int8),
+        layouts=len(fields),
+    )
+
+
+def mostly(feasible_share: FloatArray) -> IntArray:
+    return np.where(feasible_share >= 0.5, Status.FEASIBLE, Status.NONE_FOUND)
+
+
+def _field(cells: Cells, quantity: str, scenario: Scenario) -> Field:
+    values, status = np.where(is_solved(cells["status"]), cells[quantity], np.nan), cells["status"]
+    return Field(quantity, values.reshape(scenario.rows, -1), status.reshape(scenario.rows, -1))

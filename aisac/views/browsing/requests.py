@@ -1,0 +1,186 @@
+"""The figure that ``aisac plot`` asks for. Unlike an address, it is refused if something is not there."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from math import isclose
+from typing import Any
+
+from aisac.errors import AisacError, AisacWarning, check_choice
+from aisac.exports.figures.description import Plot
+from aisac.scenario import keys, kinds
+from aisac.scenario.loading import parse_value
+from aisac.store import Store
+from aisac.values import checked
+from aisac.views import selections
+from aisac.views.browsing import figures
+from aisac.views.browsing.browser import Browser
+from aisac.views.browsing.cells import groups_in
+from aisac.views.browsing.view import MEASURES, View
+from aisac.views.plots import curves, maps
+from aisac.views.plots.captions import choice_words
+from aisac.views.plots.kinds import KINDS, check_options
+
+_OF_MAPS = ("throughput", "throughput_dl", "throughput_ul")  # a curve of these averages maps, not flights
+_NO_AXES = ("planner", "policy", "slot", "waypoint", "beam", "group", "sweep")
+
+
+@dataclass(frozen=True)
+class Request:
+    kind: str | None
+    x: str | None
+    by: str | None
+    quantity: str | None
+    versus: str | None
+    at: Sequence[str]
+
+    def plots(self, store: Store, name: str | None) -> list[Plot]:
+        kind = check_choice("kind", self.kind or ("curve" if self.x else "map"), KINDS)
+        check_options(kind, {"x": self.x, "by": self.by, "quantity": self.quantity, "versus": self.versus})
+        is_flight = name not in store.sweeps() and name in store.flights()
+        browser = Browser(store, store.flight(name) if is_flight else name)
+        view = self._fixed(View(browser, {}, partial(Browser, store)))
+        if kind == "map":
+            return self._maps(view)
+        if kind in ("curve", "distribution"):
+            if is_flight:
+                raise AisacError(f"{name} is a flight, and a {kind} needs a sweep.")
+            return self._curves(view, "user_seed" if kind == "distribution" else self.x)
+        if "group" in view.asked:
+            check_choice("group", view.asked["group"], groups_in(view))
+        return figures.figure(view, kind)
+
+    def _fixed(self, view: View) -> View:
+        asked: dict[str, Any] = {}
+        for assignment in self.at:
+            key, text = _pair(view, "--at", assignment)
+            if key == "planner":
+                asked.setdefault(key, []).extend(
+                    check_choice(key, part, view.browser.planners) for part in text.split(",")
+                )
+            elif key in ("slot", "waypoint"):
+                end = view.browser.slots if key == "slot" else view.browser.recipe.waypoints
+                if not text.isdecimal() or int(text) >= end:
+                    raise AisacError(f"--at {assignment}: there are {key}s 0 to {end - 1}.")
+                asked["cell" if key == "waypoint" else key] = text
+            elif key == "policy" and key not in view.browser.options:
+                asked[key] = kinds.policy_label(checked(key, text, kinds.policy))
+                view.browser.policies.extend({asked[key]} - set(view.browser.policies))
+            else:
+                asked[key] = text if key in ("beam", "group") else _label(view, key, text)
+        if "psi" in asked and "policy" not in view.browser.options:
+            asked.setdefault("policy", "always" if asked["psi"] == "1" else "never")
+        return view.changed(**asked)
+
+    def _maps(self, view: View) -> list[Plot]:
+        if self.quantity:
+            offered = dict.fromkeys([*view.browser.quantities, "outage_probability"])
+            view.browser.quantities = list(offered)
+            view = view.changed(map=check_choice("quantity", self.quantity, offered))
+        if self.versus:
+            key, text = _pair(view, "--versus", self.versus)
+            value = Browser(view.browser.store, text).name if key == "sweep" else _label(view, key, text)
+            view = view.changed(versus=f"{key}={value}", compare="difference")
+            if not view.other:
+                raise AisacError(f"--versus {self.versus}: that leaves nothing to compare.")
+            if not self.by and key not in (*view.asked, "sweep") and view[key] == value:
+                view = view.changed(**{key: next(other for other in view.options(key) if other != value)})
+        if not self.by:
+            return figures.figure(view, "map")
+        by = _key(view, "--by", self.by)
+        if by == "planner":
+            return figures.figure(view.changed(planner=list(view.browser.planners)), "map")
+        labels = [
+            text
+            for text in view.options(by)
+            if f"{by}={text}" != view.asked.get("versus") and by not in _NO_AXES
+        ]
+        if not 0 < len(labels) <= curves.MOST_PANELS:
+            raise AisacError(
+                f"--by {by} makes {len(labels)} maps, and a figure holds 1 to {curves.MOST_PANELS}."
+            )
+        each = [view.changed(**{by: text}) for text in labels]
+        drawn = [figures.figure(one, "map")[0] for one in each]
+        titles = [choice_words({by: one.choice[by]}) for one in each]
+        note = figures.note(view, [by], "psi", "slot")
+        return [
+            replace(
+                plot,
+                title=plot.title if plot.title.startswith(title) else f"{title}: {plot.title}".strip(": "),
+                note=note,
+            )
+            for plot, title in zip(maps.on_one_scale(drawn), titles, strict=True)
+        ]
+
+    def _curves(self, view: View, x_text: str | None) -> list[Plot]:
+        if x_text is None:
+            raise AisacError(f"A curve needs --x: choose from {', '.join(view.options('x'))}.")
+        x, by = _key(view, "--x", x_text), self.by and _key(view, "--by", self.by)
+        base = _pair(view, "--versus", self.versus) if self.versus else None
+        by = by or (base[0] if base else None)
+        if base and base[0] != by:
+            raise AisacError(f"--versus {self.versus}: a curve subtracts one of its lines, by {by}.")
+        quantity = check_choice("quantity", self.quantity or "average_throughput", (*MEASURES, *_OF_MAPS))
+        if quantity in _OF_MAPS or "psi" in (x, by):
+            return self._map_curves(view, x, by, base, quantity)
+        view = view.changed(x=check_choice("--x", x, view.options("x")), show=quantity)
+        view = view.changed(by=check_choice("--by", by or "planner", view.options("by"))) if by else view
+        if by == "planner" and "planner" not in view.asked:
+            view = view.changed(planner=list(view.browser.planners))
+        elif not view.labels("planner"):
+            view = view.changed(planner="optimal")
+        view = view.changed(less=_label(view, "less", base[1])) if base else view
+        plots, lacking = figures.curve(view)
+        if lacking:
+            gaps = f"{len(lacking):,} of this curve's flights need unsolved cells: solve the sweep"
+            if all(plot.table()[quantity].isna().all() for plot in plots):
+                raise AisacError(f"{gaps}, or average its maps with --quantity throughput.")
+            warnings.warn(f"{gaps} to close its gaps.", AisacWarning, stacklevel=2)
+        return plots
+
+    def _map_curves(
+        self, view: View, x: str, by: str | None, base: tuple[str, str] | None, quantity: str
+    ) -> list[Plot]:
+        browser = view.browser
+        free = (x, by, *["user_seed"] * view.is_mean)
+        at = {dim: view.choice[dim] for dim in browser.options if dim not in free}
+        cells = browser.store.open(browser.name).sel(
+            at | ({"slot": view.slot} if "slot" in view.asked else {})
+        )
+        versus = {base[0]: view.changed(**{base[0]: _label(view, *base)}).choice[base[0]]} if base else None
+        return selections.curves_of(
+            cells, x, "throughput" if quantity == "average_throughput" else quantity, by=by, versus=versus
+        )
+
+
+def _key(view: View, option: str, spelling: str) -> str:
+    """An axis in any of a setting's spellings."""
+    known = (*view.browser.options, *_NO_AXES)
+    key = spelling.strip()
+    if key not in known and key.lower().rpartition(".")[2] in (*keys.NAMES, "q"):
+        key = keys.canonical(key).replace("antennas", "Q")
+    if key not in known:
+        axes = ", ".join(view.browser.options)
+        raise AisacError(f"{option} {spelling}: {view.browser.name} has no such axis. It has {axes}.")
+    return key
+
+
+def _pair(view: View, option: str, assignment: str) -> tuple[str, str]:
+    key, equals, text = assignment.partition("=")
+    if not equals:
+        raise AisacError(f"{option} {assignment}: write it as KEY=VALUE.")
+    return _key(view, option, key), text.strip()
+
+
+def _label(view: View, key: str, text: str) -> str:
+    """The option that a typed value means: 150.0 is 150."""
+    if key in _NO_AXES and key not in view.browser.options:
+        raise AisacError(
+            f"{key} is no axis of {view.browser.name}, whose axes are {', '.join(view.browser.options)}."
+        )
+    options, value = [option for option in view.options(key) if option], parse_value(text)
+    for option in options if isinstance(value, int | float) else ():
+        if isinstance(number := parse_value(option), int | float) and isclose(number, value, rel_tol=1e-6):
+            return text if text in options else option
+    return check_choice(view["by"] if key == "less" else key, text, options)

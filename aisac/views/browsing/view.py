@@ -1,0 +1,185 @@
+"""What a page shows, as its address and its controls state it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from aisac.planning import PLANNERS
+from aisac.results import scenario_of
+from aisac.scenario import Scenario
+from aisac.views.browsing.browser import MEAN, Browser
+from aisac.views.plots.captions import axis_label, choice_words, option_label
+from aisac.views.plots.quantities import QUANTITIES
+
+# As in an address: text by key, and a list of texts for the planners.
+State = Mapping[str, Any]
+
+MEASURES = {name: axis_label(name) for name in ("average_throughput", "sensing_slots", "energy_j")}
+MEASURES |= {"outage": "outage probability"}
+_COMPARISONS = {"beside": "side by side", "difference": "as a difference"}
+_MOST_COMPARED = 50  # values of one axis
+
+
+class View:
+    """Whatever ``asked`` leaves out, or gives a value that is not on offer, takes its default."""
+
+    def __init__(
+        self, browser: Browser, asked: State, opening: Callable[[str], Browser] | None = None
+    ) -> None:
+        self.browser, self.asked, self._opening = browser, asked, opening
+
+    def changed(self, **changes: Any) -> "View":
+        return View(self.browser, {**self.asked, **changes}, self._opening)
+
+    def options(self, key: str) -> dict[str, str]:
+        """The labels of a control's values."""
+        browser = self.browser
+        if key in browser.options:
+            known = {text: text for text in map(option_label, browser.options[key])}
+            return (
+                {MEAN: f"mean of {len(known):,} layouts"}
+                if browser.first_choice[key] == MEAN and key == "user_seed"
+                else {}
+            ) | known
+        offers: dict[str, Callable[[], dict[str, str]]] = {
+            "map": lambda: {name: QUANTITIES[name] for name in browser.quantities},
+            "policy": lambda: {policy: policy for policy in browser.policies},
+            "versus": self._others,
+            "compare": lambda: _COMPARISONS,
+            "x": lambda: {
+                dim: "user layouts (distribution)" if dim == "user_seed" else axis_label(dim)
+                for dim in self._axes
+            },
+            "by": lambda: {dim: axis_label(dim) for dim in self._line_axes()},
+            "show": lambda: MEASURES,
+            "less": lambda: (
+                {"": "nothing"} | {text: text for text in map(option_label, self.labels(self["by"]))}
+            ),
+        }
+        return offers[key]()
+
+    def __getitem__(self, key: str) -> str:
+        options, asked = self.options(key), self.asked.get(key)
+        if isinstance(asked, str) and asked in options:
+            return asked
+        first = self.browser.first_choice
+        return option_label(first[key]) if key in first else next(iter(options))
+
+    def labels(self, dim: str) -> list[Any]:
+        """Along an axis of the sweep, or of the flights over it."""
+        if dim == "planner":
+            return [planner for planner in self.planners if planner in PLANNERS]
+        return self.browser.options.get(dim) or self.browser.policies
+
+    @cached_property
+    def choice(self) -> dict[str, Any]:
+        def label(dim: str) -> Any:
+            text = self[dim]
+            return next((label for label in self.labels(dim) if option_label(label) == text), text)
+
+        choice = {dim: label(dim) for dim in (*self.browser.options, "policy")}
+        if "psi" not in self.asked and not self.browser.is_static and choice.get("user_seed") != MEAN:
+            flights = (self.browser.flight(choice | {"planner": planner}) for planner in self.planners)
+            flown = [
+                int(flight.psi[: self.slot + 1][-1]) for flight in flights if not isinstance(flight, str)
+            ]
+            if flown and flown[0] in self.browser.options["psi"]:
+                choice["psi"] = flown[0]
+        return choice
+
+    @cached_property
+    def planners(self) -> list[str]:
+        known, asked = self.browser.planners, self.asked.get("planner")
+        if asked is None:
+            return list(known)[:1]
+        return [planner for planner in known if planner in ([asked] if isinstance(asked, str) else asked)]
+
+    @cached_property
+    def slot(self) -> int:
+        return self._number("slot", self.browser.slots) or 0
+
+    @property
+    def clicked(self) -> int | None:
+        return None if self.is_mean else self._number("cell", self.scenario.grid.size)
+
+    @property
+    def is_mean(self) -> bool:
+        return bool(self.choice.get("user_seed") == MEAN)
+
+    @property
+    def scenario(self) -> Scenario:
+        return self.browser.scenario(self.choice)
+
+    @cached_property
+    def found(self) -> dict[str, xr.Dataset | str]:
+        """Each chosen planner's flight, or the reason why there is none. A mean has no flights."""
+        planners = () if self.is_mean else self.planners
+        return {planner: self.browser.flight(self.choice | {"planner": planner}) for planner in planners}
+
+    @property
+    def flights(self) -> list[xr.Dataset]:
+        return [flight for flight in self.found.values() if not isinstance(flight, str)]
+
+    def scenario_of(self, flight: xr.Dataset) -> Scenario:
+        """A flight of `Store.fly` keeps its own, whatever is chosen."""
+        is_chosen = flight.attrs["planner"] in PLANNERS or flight is self.browser.own_flight
+        return self.scenario if is_chosen else scenario_of(flight)
+
+    @cached_property
+    def other(self) -> "View | None":
+        """What this view is compared with."""
+        if not self.asked.get("versus") or not (versus := self["versus"]):
+            return None
+        key, _, value = versus.partition("=")
+        shared = {**self.asked, **self.resolved(self.choice), "planner": self.planners, "versus": ""}
+        if key == "sweep" and self._opening:
+            # Its policy and its only value of an axis are its own: they may be what differs.
+            other = self._opening(value)
+            return View(
+                other, shared | ({"policy": None} if other.policies[0] != self.browser.policies[0] else {})
+            )
+        return View(self.browser, shared | {key: value})
+
+    def titles(self) -> tuple[str, str]:
+        """Of this view and of the other."""
+        assert self.other
+        key = self["versus"].partition("=")[0]
+        here, there = (
+            view.browser.name if key == "sweep" else choice_words({key: view.choice[key]})
+            for view in (self, self.other)
+        )
+        return here, there
+
+    def resolved(self, keys: Sequence[str] | Mapping[str, Any]) -> dict[str, str]:
+        return {key: option_label(self.choice[key]) if key in self.choice else self[key] for key in keys}
+
+    @cached_property
+    def _axes(self) -> list[str]:
+        """Those of a curve, the likeliest first."""
+        swept = {dim: known for dim, known in self.browser.options.items() if dim != "psi" and len(known) > 1}
+        ranked = sorted(
+            swept, key=lambda dim: (dim == "user_seed", isinstance(swept[dim][0], str), -len(swept[dim]))
+        )
+        return list(dict.fromkeys([*ranked, "policy", "Q"]))
+
+    def _line_axes(self) -> list[str]:
+        others = [
+            dim for dim in self._axes if dim not in (self["x"], "user_seed") and len(self.labels(dim)) > 1
+        ]
+        return sorted(["planner", *others], key=lambda dim: dim != "solver")
+
+    def _others(self) -> dict[str, str]:
+        others = {"": "nothing"}
+        for dim, known in self.browser.options.items():
+            for label in known[:_MOST_COMPARED] if len(known) > 1 else ():
+                others[f"{dim}={option_label(label)}"] = (
+                    f"{'ψ' if dim == 'psi' else dim} = {option_label(label)}"
+                )
+        sweeps = self.browser.store.sweeps()[::-1] if self._opening else []
+        return others | {f"sweep={name}": f"sweep {name}" for name in sweeps if name != self.browser.name}
+
+    def _number(self, key: str, end: int) -> int | None:
+        text = str(self.asked.get(key))
+        return min(int(text), end - 1) if text.isdecimal() and len(text) < 10 else None

@@ -1,0 +1,110 @@
+"""All that the explorer shows for one view: its state, its controls and its pieces."""
+
+from typing import Any
+
+from aisac.errors import AisacError
+from aisac.variables import is_solved
+from aisac.views.browsing import figures, pieces
+from aisac.views.browsing.browser import NOT_STORED
+from aisac.views.browsing.cells import chosen_group, groups_in
+from aisac.views.browsing.pieces import Control, Piece, paragraph, select
+from aisac.views.browsing.view import View
+from aisac.views.explorer import solving, what_if
+
+_FIGURES = {"map": "map", "timeline": "timeline", "curve": "curve", "beams": "transmit pattern"}
+_FIGURES |= {"receive": "receive pattern", "links": "SINRs", "power": "powers", "rates": "users' rates"}
+_PRINTING = {"figure": _FIGURES, "format": {"pdf": "PDF", "svg": "SVG", "png": "PNG, 300 dpi"}}
+_CURVE = {"x": "against", "by": "a line for each", "show": "show", "less": "less, pair by pair"}
+_THE_BROWSERS = ("tab", "way", "beam")  # keys that only pass through
+
+
+def frame(view: View) -> dict[str, Any]:
+    """Only the tab in view is made, since a curve plans a flight for each of its points."""
+    browser, grid, tab = view.browser, view.scenario.grid, view.asked.get("tab")
+    hindrance = solving.hindrance(view)
+    state = {"sweep": browser.name} | pieces.state(view) | view.resolved(["versus"])
+    state |= {
+        key: view.asked[key]
+        for key in view.asked
+        if key in (*_THE_BROWSERS, *_CURVE) or what_if.is_change(key)
+    }
+    state |= {key: chosen(view, key) for key in _PRINTING if key in view.asked}
+    state |= {"cell": "" if view.clicked is None else str(view.clicked)}
+    controls = [
+        select("sweep", "sweep", {name: name for name in browser.store.sweeps()[::-1]}),
+        *pieces.controls(view),
+    ]
+    controls.append(select("versus", "compare with", view.options("versus")))
+    if view.other:
+        state |= view.resolved(["compare"])
+        controls.append(select("compare", "comparison", view.options("compare")))
+
+    def button(label: str, action: str, region: str = "solving") -> Control:
+        why = hindrance if action in solving.JOBS else None
+        return {"type": "button", "region": region, "label": label, "action": action, "hindrance": why}
+
+    try:
+        ground = pieces.ground(view)
+    except AisacError as error:  # these two cannot be compared
+        view = view.changed(versus="")
+        ground = pieces.ground(view) | {"trouble": paragraph(str(error), "alarm")}
+    made = [ground, pieces.about(view, view.scenario.summary()), pieces.standing(view), pieces.flights(view)]
+    made.append(what_if.arrows(view))
+    statuses = [
+        layer.columns.get("status")
+        for key in ("map", "other")
+        if key in ground
+        for layer in ground[key].layers
+    ]
+    if not all(is_solved(status).all() for status in statuses if status is not None):
+        controls.append(button("Solve this map", "map"))
+    if solving.lacking_flights(view):
+        controls.append(button("Solve for these flights", "flights"))
+    if tab == "curve":
+        state |= view.resolved(_CURVE)
+        controls += [select(key, label, view.options(key), "curve-choices") for key, label in _CURVE.items()]
+        piece, lacks = _curve(view)
+        made.append(piece)
+        controls += [button("Solve all that it lacks", "curve", "curve-choices")] * lacks
+    elif tab == "what-if":
+        made.append(what_if.piece(view))
+        controls += [
+            button(label, action, "trials") for action, label in what_if.BUTTONS.items()
+        ] + what_if.form(view)
+    else:
+        made.append(pieces.cell(view))
+        if groups := groups_in(view):
+            state["group"] = str(chosen_group(view))
+            controls.append(select("group", "group", groups, "beam-choices"))
+    if hindrance and any(control.get("hindrance") for control in controls):
+        made.append({"trouble": paragraph(hindrance)})
+    controls += [
+        select("figure", "figure for print", _FIGURES, "printing"),
+        select("format", "format", _PRINTING["format"], "printing"),
+    ]
+    controls.append(button("Download with data", "print", "printing"))
+    return {
+        "state": state,
+        "controls": controls,
+        "pieces": made,
+        "grid": (grid.width_m, grid.height_m, grid.columns, grid.rows),
+    }
+
+
+def chosen(view: View, key: str) -> str:
+    """The figure for print, or its format."""
+    asked = view.asked.get(key)
+    return asked if isinstance(asked, str) and asked in _PRINTING[key] else next(iter(_PRINTING[key]))
+
+
+def _curve(view: View) -> tuple[Piece, bool]:
+    try:
+        [plot], lacking = figures.curve(view, panels=False)
+    except AisacError as error:
+        return {"curve-note": paragraph(str(error), "alarm")}, False
+    gaps = f"{len(lacking):,} of its flights are left out: each {NOT_STORED}" if lacking else ""
+    return {
+        "curve": pieces.above(plot),
+        "outages": plot.under,
+        "curve-note": paragraph(gaps, "alarm") + paragraph(plot.note),
+    }, bool(lacking)

@@ -1,0 +1,151 @@
+"""The changes that a user tries out: ``set.KEY`` in the page's state, and ``move.users.3`` for a drag."""
+
+import json
+import re
+from itertools import count
+from typing import Any
+
+from aisac.errors import AisacError
+from aisac.exports.figures.description import Layer, points, shapes
+from aisac.files import file_name
+from aisac.scenario import Scenario, keys
+from aisac.scenario.loading import parse_value
+from aisac.scenario.tracks import is_track, position_at
+from aisac.views.browsing.pieces import Control, Piece, paragraph
+from aisac.views.browsing.view import View
+from aisac.views.plots.captions import option_label, shortened
+from aisac.views.plots.colours import INK, marker, stroke
+from aisac.views.plots.site import names_of
+
+BUTTONS = {
+    "trial": "Solve as a new sweep",
+    "extension": "Add to this sweep",
+    "scenario": "Download the scenario",
+    "forget": "Undo the changes",
+}
+_MOVE = re.compile(r"move\.(users|targets)\.(\d{1,9})=(-?\d+\.?\d*),(-?\d+\.?\d*)")
+_NOT_TYPED = ("no_fly", "origin", "start_time", *keys.DESCRIPTIVE)
+_NOTHING = "Drag a user or a target on the map, or type a new value below."
+
+
+def is_change(key: str) -> bool:
+    return key.startswith(("set.", "move."))
+
+
+def forgotten(view: View) -> dict[str, Any]:
+    return dict.fromkeys(filter(is_change, view.asked), "")
+
+
+def scenario(view: View) -> Scenario:
+    """The view's scenario with the changes, under a name that no sweep has."""
+    before, changes = view.scenario, _typed(view)
+    if view.is_mean:
+        raise AisacError("A mean has no users to start from: choose one user layout first.")
+    for group, row, (east, north) in _moves(view):
+        members = changes.setdefault(group, list(getattr(before, group)))
+        member = members[row]
+        members[row] = (
+            [(t, x + east, y + north) for t, x, y in member]
+            if is_track(member)
+            else (member[0] + east, member[1] + north)
+        )
+        changes[keys.NAMES_OF[group]] = getattr(before, keys.NAMES_OF[group])
+    stem, taken = re.sub(r" what-if \d+$", "", before.name)[:180], view.browser.store.sweeps()
+    name = next(name for number in count(1) if (name := f"{stem} what-if {number}") not in taken)
+    return before.replace(name=name, **changes)
+
+
+def axes(view: View) -> dict[str, Any]:
+    """The changes as values to add to the sweep's axes."""
+    changed = view.scenario.replace(**(typed := _typed(view)))
+    added = {"Q" if key == "antennas" else key: getattr(changed, key) for key in typed}
+    if not added or _moves(view) or not all(isinstance(value, int | float | str) for value in added.values()):
+        raise AisacError(
+            "A sweep takes new numbers and words: type one, or solve other changes as a new sweep."
+        )
+    return added
+
+
+def file(view: View) -> dict[str, bytes]:
+    changed = scenario(view)
+    return {f"{file_name(changed.name)}.toml": as_toml(changed).encode()}
+
+
+def as_toml(scenario: Scenario) -> str:
+    """A file that loads as this scenario, with its positions in metres."""
+    tables: dict[str, list[str]] = {"": []}
+    for key, value in scenario.recorded().items():
+        if key != "read_from" and value is not None and value != ():
+            table, _, word = keys.qualified(key).rpartition(".")
+            text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+            tables.setdefault(table, []).append(f"{word} = {text}\n")
+    return "\n".join(f"[{table}]\n" * bool(table) + "".join(lines) for table, lines in tables.items())
+
+
+def piece(view: View) -> Piece:
+    names = dict(zip(keys.GROUPS, names_of(view.scenario), strict=True))
+    lines = [
+        f"{names[group][row]} moves {east:g} m east and {north:g} m north."
+        for group, row, (east, north) in _moves(view)
+    ]
+    lines += [f"{key} = {value}" for key, value in _typed(view).items()]
+    trouble = ""
+    try:
+        scenario(view)
+    except AisacError as error:
+        trouble = str(error)
+    return {"changes": "".join(map(paragraph, lines or [_NOTHING])) + paragraph(trouble, "alarm")}
+
+
+def form(view: View) -> list[Control]:
+    controls: list[Control] = []
+    for table, names in _typable().items():
+        controls.append({"type": "title", "region": "form", "label": table})
+        for key in names:
+            value = getattr(view.scenario, key)
+            now = (
+                "none"
+                if value is None
+                else json.dumps(value)
+                if isinstance(value, tuple)
+                else option_label(value)
+            )
+            controls.append(
+                {
+                    "type": "text",
+                    "region": "form",
+                    "key": f"set.{key}",
+                    "label": key,
+                    "placeholder": shortened(now, 40),
+                }
+            )
+    return controls
+
+
+def arrows(view: View) -> Piece:
+    """From where the dragged users and targets are to where they would be."""
+    lines, seconds = [], view.slot * view.scenario.slot_s
+    for group, row, (east, north) in _moves(view):
+        x, y = position_at(getattr(view.scenario, group)[row], seconds)
+        lines.append([(x, y), (x + east, y + north)])
+    ends = Layer("points", points([end for _, end in lines]), marker("circle", 12, "#ff9d00"), "moved to")
+    return {"map": [Layer("lines", shapes(lines), stroke(INK, 2, "dotted")), ends]}
+
+
+def _typable() -> dict[str, list[str]]:
+    tables = {**keys.TABLES, "users": ("streams", "objective")}
+    return {table: [key for key in names if key not in _NOT_TYPED] for table, names in tables.items()}
+
+
+def _typed(view: View) -> dict[str, Any]:
+    """Only plain settings, so that an address can never name a file to read."""
+    texts = {
+        key: str(view.asked.get(f"set.{key}", "")).strip() for names in _typable().values() for key in names
+    }
+    return {key: parse_value(text) for key, text in texts.items() if text}
+
+
+def _moves(view: View) -> list[tuple[str, int, tuple[float, float]]]:
+    found = filter(None, (_MOVE.fullmatch(f"{key}={value}") for key, value in view.asked.items()))
+    moves = [(move[1], int(move[2]), (float(move[3]), float(move[4]))) for move in found]
+    return [move for move in moves if move[1] < len(getattr(view.scenario, move[0]))]

@@ -1,0 +1,90 @@
+"""The functions of `aisac.views`: Datasets in, HoloViews objects out."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import holoviews as hv
+import xarray as xr
+
+from aisac.errors import AisacError, check_choice
+from aisac.views import selections
+from aisac.views.drawing.elements import overlay
+from aisac.views.plots import routes
+from aisac.views.plots.quantities import QUANTITIES
+from aisac.views.selections import Flights
+
+
+def landscape(
+    cells: xr.Dataset,
+    quantity: str = "throughput",
+    flights: Flights = (),
+    *,
+    versus: Mapping[str, Any] | xr.Dataset | None = None,
+) -> hv.Overlay | hv.DynamicMap:
+    """A map of a sweep with its site, and any flights over it. Dimensions left unselected become widgets.
+
+    ``quantity`` is ``throughput``, ``throughput_dl``, ``throughput_ul``, ``margin`` (the worst SINR less its
+    floor), ``sensing_cost`` (ψ = 0 less ψ = 1) or ``outage_probability``. ``versus``, such as
+    ``{"solver": "zf"}`` or another selection, is subtracted. Only the slice shown is computed.
+    """
+    check_choice("quantity", quantity, QUANTITIES)
+    routes.routes_of(flights)
+    cells, free = selections.free_dims(cells, quantity)
+    against = None if versus is None else selections.baseline_of(cells, versus)
+
+    def draw(*labels: Any) -> hv.Overlay:
+        place = dict(zip(free, labels, strict=True))
+        other = (
+            None if against is None else against.sel({dim: place[dim] for dim in free if dim in against.dims})
+        )
+        [plot] = selections.landscapes([cells.sel(place)], quantity, flights, other)
+        return overlay(plot, 400)
+
+    widgets = [hv.Dimension(dim, values=cells[dim].values.tolist()) for dim in free]
+    return hv.DynamicMap(draw, kdims=widgets) if free else draw()
+
+
+def trajectories(flights: Flights) -> hv.Overlay:
+    """One flight or several over their site, with sensing slots, hovering and outages marked."""
+    return overlay(selections.trajectories(flights), 400)
+
+
+def timeline(flights: Flights, slot: int | None = None) -> hv.Overlay:
+    """Throughput by slot, with sensing slots and outages, and the UAV at ``slot``."""
+    flown = routes.routes_of(flights)
+    plot = replace(routes.timeline(flown), note=selections.flights_note(flown))
+    return overlay(plot, 240, slot)
+
+
+def curve(
+    flights: xr.Dataset, setting: str, quantity: str | None = None, *, versus: Mapping[str, Any] | None = None
+) -> hv.Overlay:
+    """Average throughput, or another ``quantity``, against a setting of `Store.sweep_flights` or a sweep.
+
+    Over ``user_seed`` it shows means with 95% intervals, and against it the distribution. Any other dimension
+    gives a line for each of its values. ``versus`` gives paired differences, as in `aisac.summarise`.
+    """
+    if not isinstance(flights, xr.Dataset):
+        raise AisacError("A curve is drawn from the Dataset that Store.sweep_flights returns.")
+    [plot] = selections.curves_of(flights, setting, quantity, versus=versus, panels=False)
+    return overlay(plot, 340)
+
+
+def beam_pattern(cell: xr.Dataset, beam: str | int | None = None, *, receive: bool = False) -> hv.Overlay:
+    """``|aᴴw|²`` of each transmit beam by direction, with the users' and targets' directions marked.
+
+    For a planar array it is the sum over the beams, across both direction cosines. ``beam`` picks one by its
+    name or number, and ``receive`` shows the receive beams' gain.
+    """
+    return overlay(selections.of_cell(cell, "receive" if receive else "beams", beam), 320)
+
+
+def link_sinr(cell: xr.Dataset) -> hv.Overlay:
+    """Each link's SINR as a bar, with its floor. A link that fails is red."""
+    return overlay(selections.of_cell(cell, "links"), 240)
+
+
+def power_split(cell: xr.Dataset) -> hv.Overlay:
+    """The transmit power of each beam, on a logarithmic scale: they differ by orders of magnitude."""
+    return overlay(selections.of_cell(cell, "power"), 200)

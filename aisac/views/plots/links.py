@@ -1,0 +1,81 @@
+"""One cell's links as bars: what each gets, and where the power goes."""
+
+import numpy as np
+import pandas as pd
+
+from aisac.exports.figures.description import Layer, Plot, shapes
+from aisac.views.plots.captions import shortened
+from aisac.views.plots.colours import ALARM, INK, cycled, stroke
+from aisac.views.plots.diagnosis import Cell
+
+_COLOURS = {"downlink": "#3b75af", "uplink": "#519e7a", "sensing": "#c99a12", "below floor": ALARM}
+_SIDES = {"downlink": (-0.4, 0), "uplink": (0, 0.4), "sensing": (-0.2, 0.2)}
+_LEAST_DB = -99
+_DEPTH_DB = 90
+_MOST_TAGGED = 10
+
+
+def sinr_bars(cell: Cell) -> Plot:
+    """Every bar starts below the lowest floor, so a link that just meets its own shows too."""
+    links = cell.links()
+    left, right = np.transpose([np.add(link.point, _SIDES[link.kind]) for link in links])
+    sinr, floors = np.array([(link.sinr_db, link.floor_db) for link in links]).T
+    tops = np.maximum(sinr, _LEAST_DB)
+    low, high = min(tops.min(), floors.min()), max(tops.max(), floors.max())
+    base = low - max(3, 0.15 * (high - low))
+    columns = {"x": left, "y": np.full(len(links), base), "right": right, "top": tops, "floor": floors}
+    columns["name"] = np.array([f"{link.kind} {link.name}" for link in links], dtype=object)
+    kinds = np.array(["below floor" if link.fails else link.kind for link in links])
+    hover = (("link", "@name"), ("SINR", "@top{0.0} dB"), ("floor", "@floor{0.0} dB"))
+    layers = [
+        Layer(
+            "bars",
+            {name: values[kinds == kind] for name, values in columns.items()},
+            {"fill_color": fill},
+            kind,
+            hover,
+        )
+        for kind, fill in _COLOURS.items()
+    ]
+    marks = shapes(
+        [[(a - 0.05, floor), (b + 0.05, floor)] for a, b, floor in zip(left, right, floors, strict=True)]
+    )
+    return Plot(
+        "",
+        f"{'median ' * cell.scene.is_uncertain}SINR (dB)",
+        [*layers, Layer("lines", marks, stroke(INK, 1.5), "floor")],
+        x_range=(-0.6, len(cell.names) - 0.4),
+        y_range=(base, high + 0.06 * (high - base)),
+        ticks=_ticks(cell),
+        table=lambda: pd.DataFrame(links).drop(columns="point"),
+    )
+
+
+def power_bars(cell: Cell) -> Plot:
+    """On a logarithmic scale: the beams' powers differ by orders of magnitude."""
+    watts = np.maximum(np.linalg.norm(cell.beams("tx"), axis=1) ** 2, 1e-30)
+    places, dbm = np.arange(len(watts)), 10 * np.log10(watts) + 30
+    base = max(dbm.min(), dbm.max() - _DEPTH_DB) - 10
+    tops = np.maximum(dbm, base + 1)
+    shares = [f"{share:.0%}" if share >= 0.005 else "<1%" for share in watts / watts.sum()]
+    columns = {"x": places - 0.4, "y": np.full(len(watts), base), "right": places + 0.4, "top": tops}
+    told = {"watts": watts, "share": shares, "name": list(cell.names), "colour": cycled(len(watts))}
+    hover = (("beam", "@name"), ("power", "@watts W, @share"))
+    layers = [Layer("bars", columns | told, {"fill_color": "colour"}, hover=hover)]
+    if len(watts) <= _MOST_TAGGED:
+        layers.append(
+            Layer("text", {"x": places, "y": tops, "text": shares}, {"text_color": INK, "y_offset": -7})
+        )
+    return Plot(
+        "",
+        "power (dBm)",
+        layers,
+        x_range=(-0.6, len(watts) - 0.4),
+        y_range=(base, tops.max() + 0.25 * (tops.max() - base)),
+        ticks=_ticks(cell),
+        table=lambda: pd.DataFrame({"beam": cell.names, "power_w": watts}),
+    )
+
+
+def _ticks(cell: Cell) -> list[tuple[float, str]]:
+    return [(place, shortened(name, 10)) for place, name in enumerate(cell.names)]

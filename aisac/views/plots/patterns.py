@@ -1,0 +1,130 @@
+"""Where one cell's beams point.
+
+A ``pattern`` layer holds the beams' weights, which are a hundredth the size of their patterns. `traced`
+turns them into lines or an image, as pages/patterns.js does in the browser.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from aisac.errors import AisacError
+from aisac.exports.figures.description import Layer, Plot, Scale, points, shapes
+from aisac.physics.steering import steering
+from aisac.views.plots.captions import shortened
+from aisac.views.plots.colours import CIVIDIS, cycled, marker, stroke
+from aisac.views.plots.diagnosis import Cell
+from aisac.views.plots.site import tags
+
+_DEPTH_DB = {"vertical": 90, "planar": 40}
+_PLANAR_SIDE = 121
+_WIDTH_PIXELS = 300  # of a small plot, on which names must not collide
+_TAG_ROWS = 3
+
+
+def pattern(cell: Cell, *, receive: bool = False) -> Plot:
+    """``|aᴴw|²`` by direction, or a receive beam's gain. Levels count from the peak until it is `traced`."""
+    weights, scene = cell.beams("rx" if receive else "tx"), cell.scene
+    if receive:
+        weights = weights / np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
+    label, depth = "receive gain (dB)" if receive else "radiated (dBW)", _DEPTH_DB[scene.layout]
+    names, colours, cosines = list(cell.names), cycled(len(weights)), cell.geometry.cosines
+    columns = {"name": names, "colour": colours, "real": list(weights.real), "imaginary": list(weights.imag)}
+    style: dict[str, Any] = {"array_shape": scene.array_shape}
+    if scene.layout == "planar":
+        hover: Any = (("direction", "$x{0.00} east, $y{0.00} north"), (label, "@value{0.0}"))
+        scale, style["side"] = Scale(label, -depth, 0, CIVIDIS), _PLANAR_SIDE
+        layers = [Layer("pattern", columns, style, hover=hover, scale=scale, extent=(-1, -1, 1, 1))]
+        for kind, shape, rows in (
+            ("user", "circle", slice(cell.users)),
+            ("target", "triangle", slice(cell.users, None)),
+        ):
+            told = points(cosines[rows]) | {"name": names[rows]}
+            layers.append(Layer("points", told, marker(shape, 9, "white"), kind, (("", "@name"),)))
+        layers.append(tags(cosines, names, (0.4 * _WIDTH_PIXELS,) * 2, (1, 1), (-1, -1)))
+        return Plot("direction cosine, east", "north", layers, x_range=(-1, 1), y_range=(-1, 1), is_map=True)
+    marked = np.degrees(np.arccos(cosines[:, 0]))
+    # Nulls are narrow, so the points' own directions are among the samples.
+    style |= {"steps": min(30 * scene.antennas, 2000), "marked": marked.tolist()} | stroke("colour", 1.3)
+    hover = (("beam", "@name"), ("angle", "$x{0.0}°"), (label, "$y{0.0}"))
+    directions = shapes([[(angle, -depth), (angle, 0)] for angle in marked]) | {
+        "colour": colours,
+        "name": names,
+    }
+    layers = [
+        Layer("pattern", columns, style, hover=hover),
+        Layer("lines", directions, stroke("colour", 1, "dotted"), hover=(("direction of", "@name"),)),
+        _staggered(marked, names, colours),
+    ]
+    return Plot("angle from straight down (°)", label, layers, x_range=(0, 90), y_range=(-depth, 30))
+
+
+def traced(plot: Plot, beam: str | int | None = None) -> Plot:
+    """With one beam alone, by its name or number, or with all. A planar array's are summed."""
+    source, *marks = plot.layers
+    names, style = source.columns["name"], dict(source.style)
+    if beam is not None and beam not in (*names, *range(len(names))):
+        raise AisacError(f"beam {beam!r} is not in this cell: choose from {', '.join(names)}.")
+    rows = range(len(names)) if beam is None else [names.index(beam) if isinstance(beam, str) else beam]
+    weights = np.array([source.columns["real"][at] + 1j * source.columns["imaginary"][at] for at in rows])
+    shape, title = style.pop("array_shape"), "" if beam is None else f"beam of {names[rows[0]]}"
+
+    def watts(u: Any, v: Any) -> Any:
+        return np.abs(steering(np.stack([u, v], axis=-1), shape).conj() @ weights.T) ** 2
+
+    if source.scale:
+        u, v = np.meshgrid(*2 * [(np.arange(style["side"]) + 0.5) * 2 / style["side"] - 1])
+        level = np.where(
+            np.hypot(u, v) <= 1,
+            _decibels([watts(*row).sum(axis=1) for row in zip(u, v, strict=True)]),
+            np.nan,
+        )
+        peak = float(np.nanmax(level))
+        scale = source.scale._replace(low=source.scale.low + peak, high=peak)
+        image = replace(source, kind="image", columns={"value": level}, style={}, scale=scale)
+        table = pd.DataFrame({"east": u.ravel(), "north": v.ravel(), "level_db": level.ravel()}).dropna
+        return replace(plot, layers=[image, *marks], title=title, table=table)
+    angles = np.union1d(np.linspace(0, 90, style.pop("steps") + 1), style.pop("marked"))
+    level = _decibels(watts(np.cos(np.radians(angles)), 0 * angles)).T
+    peak, told = (
+        float(level.max()),
+        {key: [source.columns[key][at] for at in rows] for key in ("name", "colour")},
+    )
+    lines = replace(
+        source, kind="lines", columns={"x": [angles] * len(rows), "y": list(level)} | told, style=style
+    )
+    raised = [replace(mark, columns=mark.columns | {"y": np.add(mark.columns["y"], peak)}) for mark in marks]
+    rows_by_beam = {"beam": np.repeat(told["name"], len(angles)), "angle_deg": np.tile(angles, len(rows))}
+    assert plot.y_range
+    return replace(
+        plot,
+        layers=[lines, *raised],
+        title=title,
+        y_range=(plot.y_range[0] + peak, plot.y_range[1] + peak),
+        table=lambda: pd.DataFrame(rows_by_beam | {"level_db": level.ravel()}),
+    )
+
+
+def _staggered(angles: Any, names: list[str], colours: list[str]) -> Layer:
+    """Names in a few rows above the peak. One that finds no room is left to hovering."""
+    free_from, placed = [-np.inf] * _TAG_ROWS, []
+    for at in np.argsort(angles):
+        text = shortened(names[at], 10)
+        half = 90 * (3.3 * len(text) + 1) / _WIDTH_PIXELS
+        centre = min(max(angles[at], half), 90 - half)
+        row = next((row for row, edge in enumerate(free_from) if edge <= centre - half), None)
+        if row is not None:
+            free_from[row] = centre + half
+            placed.append((centre, 6 + 9 * row, text, colours[at]))
+    x, y, texts, inks = map(list, zip(*placed, strict=True))
+    return Layer(
+        "text",
+        {"x": np.array(x), "y": np.array(y, float), "text": texts, "colour": inks},
+        {"text_color": "colour"},
+    )
+
+
+def _decibels(watts: Any) -> Any:
+    return 10 * np.log10(np.maximum(watts, 1e-30))
