@@ -160,3 +160,23 @@ def test_a_cell_that_would_take_many_minutes_is_refused(paper):
     huge = paper.replace(users=rng.uniform(0, 1000, (64, 2)), Q=1024, layout="planar", **TYPICAL)
     with pytest.raises(aisac.AisacError, match=r"67 users and targets at Q = 1024 .* streams"):
         aisac.solve(huge, 0, 0)
+
+
+@pytest.mark.parametrize("errors", [{"user_error_m": 1}, {"channel_error_db": -60}, {"target_error_m": 0.1}])
+def test_small_errors_lose_hardly_a_cell_where_sensing_takes_most_of_the_budget(errors):
+    exact = dict.fromkeys(["user_error_m", "target_error_m", "attitude_error_deg"], 0) | {
+        "channel_error_db": None
+    }
+    scenario = aisac.load_scenario("field").replace(**exact | errors)
+    scene, grid = Scene.of(scenario, 1), scenario.grid.points()
+    edge = grid[np.abs(grid - 300).max(axis=1) > 250]
+    ideal, found = (assess(one, edge, fast.solve(one, edge).beams) for one in (scene.without_errors(), scene))
+    assert 30 < ideal.feasible.sum() < len(edge)
+    assert (ideal.feasible & ~found.feasible).sum() <= 2
+
+
+def test_a_best_effort_that_cannot_count_on_sensing_keeps_it_in_the_mean():
+    scenario = aisac.load_scenario("field").replace(target_error_m=40)
+    cell = aisac.solve(scenario, 300, 300)
+    assert not cell.feasible
+    assert (cell.sinr_sensing_db > scenario.least_sensing_db - 1.5).all()

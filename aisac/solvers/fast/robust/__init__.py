@@ -7,16 +7,17 @@ from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
 from aisac.solvers.fast.robust.batch import STIFFNESS, Batch
 from aisac.solvers.fast.robust.margins import ACCEPTED, calibrate
-from aisac.solvers.fast.robust.search import search, shortfall
+from aisac.solvers.fast.robust.search import insist, search, shortfall
 from aisac.solvers.robust_size import orders
 
 _MOST_NUMBERS = 2**22  # in the rows of the cells that are solved together
 _NO_FLOOR = -500.0  # as a logarithm
 _STILL_WORTH_TRYING = 1.1  # times the outage target: other draws may well keep it
-# In nats: a miss near enough for a second search, which aims higher and is this much stiffer.
-_NEAR_MISS, _HIGHER, _STIFFER = 0.7, 0.2, 40
-# And for a best effort, the shortfall at which it gives up sensing, and its room above the sensing floors.
-_SENSING_LOST, _SENSING_ROOM = 1.0, 0.1
+# In nats: a miss worth insisting on, how much higher that aims, and what it may miss by to be put to draws.
+_NEAR_MISS, _HIGHER, _NEAR_HIT = 3.5, 0.2, 0.7
+_INSISTENT = 40 * STIFFNESS
+# And in a best effort, the room above the sensing floors, and the shortfall that counts as missing them.
+_SENSING_ROOM, _SENSING_MISS = 0.1, 0.3
 
 
 def design(scene: Scene, points: FloatArray, effort: int, equal_power: bool, hopeless: BoolArray) -> Beams:
@@ -37,28 +38,33 @@ def design(scene: Scene, points: FloatArray, effort: int, equal_power: bool, hop
 
 
 def _keep_floors(batch: Batch, cell: IntArray, effort: int) -> tuple[FloatArray, FloatArray]:
-    """A soft penalty can prefer an optimum that just misses its floors to one that keeps them."""
+    """A soft penalty can prefer an optimum that misses its floors to one that keeps them, so insist."""
     found = search(batch, cell, batch.floors, effort)
     x, outage = calibrate(batch, found)
-    is_missed = outage > ACCEPTED * batch.scene.outage_target
-    again = np.flatnonzero(is_missed & (shortfall(found) < _NEAR_MISS))
+    again = np.flatnonzero((outage > ACCEPTED * batch.scene.outage_target) & (shortfall(found) < _NEAR_MISS))
     if len(again):
-        stiff = batch.stiffened(_STIFFER * STIFFNESS)
-        other, other_outage = calibrate(stiff, search(stiff, cell[again], batch.floors + _HIGHER, effort))
+        stiff = batch.stiffened(_INSISTENT)
+        found = insist(stiff, found.only(again), batch.floors + _HIGHER, effort)
+        is_near = shortfall(found) < _NEAR_HIT
+        again, (other, other_outage) = again[is_near], calibrate(stiff, found.only(is_near))
         wins = other_outage < outage[again]
         x[again[wins]], outage[again[wins]] = other[wins], other_outage[wins]
     return x, outage
 
 
 def _best_effort(batch: Batch, cell: IntArray, effort: int) -> FloatArray:
-    """The most throughput under the sensing floors alone, or else under none."""
+    """The most throughput under the sensing floors alone, else with them kept in the mean, else under none."""
     x, places = np.empty((len(cell), batch.variables)), np.arange(len(cell))
-    need = batch.floors + _SENSING_ROOM
-    for freed in (2 * batch.users, len(need)):
-        if len(places):
-            need[:freed] = _NO_FLOOR
-            found = search(batch, cell[places], need, effort)
-            pressed = found.need + np.maximum(found.need - found.level, 0) / 3
-            x[places] = batch.stiffened(3 * STIFFNESS).converge(found.cell, found.x, pressed).x
-            places = places[shortfall(found) > _SENSING_LOST]
+    need, links = batch.floors + _SENSING_ROOM, 2 * batch.users
+    for stage, freed in ((batch, links), (batch.in_the_mean(), links), (batch, len(need))):
+        if not len(places):
+            break
+        need[:freed] = _NO_FLOOR
+        found = search(stage, cell[places], need, effort)
+        pressed = found.need + np.maximum(found.need - found.level, 0) / 3
+        x[places] = stage.stiffened(3 * STIFFNESS).converge(found.cell, found.x, pressed).x
+        missed = np.flatnonzero(shortfall(found) > _SENSING_MISS)
+        found = insist(stage.stiffened(_INSISTENT), found.only(missed), need, effort)
+        x[places[missed]] = found.x
+        places = places[missed[shortfall(found) > _SENSING_MISS]]
     return x

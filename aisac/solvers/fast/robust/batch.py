@@ -82,6 +82,19 @@ class Batch:
         batch.problem = self.problem._replace(stiffness=stiffness, most_force=_REACH * stiffness)
         return batch
 
+    def in_the_mean(self) -> Self:
+        """The same batch with floors that only mean powers need to keep."""
+        batch = copy.copy(self)
+        batch.problem = self.problem._replace(
+            worst_drift=USUAL_DRIFT,
+            worst_white=1.0,
+            worst_swing=0.0,
+            fade=0.0,
+            white_share=0.0,
+            drift_share=0.0,
+        )
+        return batch
+
     def beams(self, cell: IntArray, x: FloatArray) -> Beams:
         found = np.empty((len(cell), 2 * self.count, self.problem.axes))
         self._climb(self.problem, math.inf, cell, x, self.floors, -math.inf, found)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aisac.arrays import FloatArray, IntArray
+from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled import helper, kernel
 from aisac.physics.packs import LANES, Pack, if_above, pack, tables
 from aisac.physics.series import larger, smaller
@@ -28,6 +28,9 @@ class Climbs(NamedTuple):
     need: FloatArray
     merit: FloatArray  # at the start, the merit that it must beat to be worth finishing
     level: FloatArray
+
+    def only(self, chosen: BoolArray | IntArray) -> "Climbs":
+        return self._make(values[chosen] for values in self)
 
 
 class Pace(NamedTuple):

@@ -20,7 +20,7 @@ _AIM, ACCEPTED = 0.6, 0.75
 _ROUNDS = 6
 # In nats: a spare in the model that needs no draws, a shortfall that they will not forgive, and the most
 # that a margin rises in one round.
-_SAFE, _LOST, _LONGEST_RISE = 1.5, 1.4, 1.5
+_SAFE, _LOST, _LONGEST_RISE = 1.5, 1.1, 1.5
 _WORTH_A_ROUND = 0.002  # of the throughput
 _ROOM = 0.02  # nats, for an unfinished climb
 _FIRST, _STIFFER = 3.0, 1.5  # the penalty's growth after the search, and in each round
@@ -43,7 +43,7 @@ def calibrate(batch: Batch, found: Climbs) -> tuple[FloatArray, FloatArray]:
     spare = -shortfall(now)
     x[places], outage[places[spare > _SAFE]] = now.x, 0.0
     is_open = (spare <= _SAFE) & (spare > -_LOST)
-    places, now = places[is_open], Climbs(*(values[is_open] for values in now))
+    places, now = places[is_open], now.only(is_open)
     lack = np.full(len(places), np.inf)
     for turn in range(_ROUNDS):
         if not len(places):

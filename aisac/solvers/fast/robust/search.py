@@ -1,21 +1,24 @@
 """The search over local optima, for all cells of a batch at once so that the lanes stay full."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from aisac.arrays import FloatArray, IntArray
+from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.solvers.fast.robust.batch import USUAL_DRIFT, Batch
 from aisac.solvers.fast.robust.climb import Climbs
 
-# A target's log price over that of a served user.
-_NULL, _OPEN = 2.0, -12.0
-# The targets' price, and the power asked for in budgets. Loud echoes can make little power best.
-_STARTS = ((_NULL, 1.5), (_OPEN, 1.5), (_NULL, 0.03), (_OPEN, 0.03))
+# A target's log price: over that of a served user if it is nulled, and over the ridge if it is left open.
+_NULL, _OPEN = 2.0, -3.0
+# Whether targets are nulled, and the users' power in budgets. Loud echoes can make little power best.
+_STARTS = ((True, 1.5), (False, 1.5), (True, 0.03), (False, 0.03))
+_STARVED = ((False, 0.0), (True, 0.0))
 _STARTS_PER_EFFORT = 16
 _ROUNDS = 2
 # In nats: the gain that counts as another optimum, and the shortfall from a floor that no neighbour makes up.
 _WORTH_REVISITING, _OUT_OF_REACH = 0.05, 1.5
+_OUT_OF_STIFF_REACH = 0.3
 # Logarithms of SINRs: of a user that has no rate to speak of, and of one that may be better starved.
 _SILENT, _WEAK = -4.0, 3.0
 _SERVED = 0.7  # nats above the floor
@@ -24,17 +27,38 @@ _CROWDED = 0.1
 
 def search(batch: Batch, cell: IntArray, need: FloatArray, effort: int) -> Climbs:
     """The best climb for each cell, given what each link needs."""
-    need = np.tile(need, (len(cell), 1))
-    merit, every = np.full(len(cell), -math.inf), np.arange(len(cell))
-    best = Climbs(cell.copy(), _start(batch, cell, need, 0.0, 1.5), need.copy(), merit, np.zeros(need.shape))
     starts = _STARTS[: 4 if batch.problem.may_save_power else 2 if batch.count > batch.users else 1]
-    for price, power in starts:
-        _attempt(batch, best, every, _start(batch, cell, need, price, power))
-    _try_neighbours(batch, best, every)
+    return _search(
+        batch, cell, need, _start(batch, cell, need, *starts[0]), starts[1:], effort, _OUT_OF_REACH
+    )
+
+
+def insist(batch: Batch, missed: Climbs, need: FloatArray, effort: int) -> Climbs:
+    """Search again under a stiff ``batch``: from a design that missed its floors, and with all users starved."""
+    starts = _STARVED[: None if batch.count > batch.users else 1]
+    return _search(batch, missed.cell, need, missed.x, starts, effort, _OUT_OF_STIFF_REACH)
+
+
+def _search(
+    batch: Batch,
+    cell: IntArray,
+    need: FloatArray,
+    x: FloatArray,
+    starts: Sequence[tuple[bool, float]],
+    effort: int,
+    reach: float,
+) -> Climbs:
+    best, every = batch.explore(cell, x, need, np.full(len(cell), -math.inf)), np.arange(len(cell))
+    best.merit[np.isnan(best.merit)] = -math.inf
+    for is_nulled, power in starts:
+        _attempt(batch, best, every, _start(batch, cell, need, is_nulled, power))
+    _try_neighbours(batch, best, every, reach)
     rng = np.random.default_rng(0)  # every cell gets the same wishes, whatever its batch
     for _ in range(effort - 1):
         wishes = [_random_start(batch, cell, need, rng) for _ in range(_STARTS_PER_EFFORT)]
-        _try_neighbours(batch, best, _attempt(batch, best, np.tile(every, len(wishes)), np.vstack(wishes)))
+        _try_neighbours(
+            batch, best, _attempt(batch, best, np.tile(every, len(wishes)), np.vstack(wishes)), reach
+        )
     return best
 
 
@@ -55,43 +79,51 @@ def _attempt(batch: Batch, best: Climbs, places: IntArray, x: FloatArray) -> Int
     return places[found.merit[climbs] > before + _WORTH_REVISITING]
 
 
-def _served_price(batch: Batch, cell: IntArray) -> FloatArray:
-    return np.log1p(batch.model.gain[cell, : batch.users].mean(axis=1) / batch.users)
+def _target_prices(batch: Batch, cell: IntArray, x: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The log prices of a nulled and of an open target beside these users, each of shape (cells, 1)."""
+    users, powers = batch.users, np.exp(x[:, batch.power])
+    shares = powers[:, :users] / powers.sum(axis=1, keepdims=True)
+    prices = batch.model.gain[cell, :users] * shares * np.exp(x[:, batch.price][:, :users])
+    ridge = 1 + (prices * batch.model.white[cell, :users]).sum(axis=1, keepdims=True)
+    return np.log1p(prices.mean(axis=1, keepdims=True)) + _NULL, np.log(ridge) + _OPEN
 
 
 def _start(
-    batch: Batch, cell: IntArray, need: FloatArray, price: FloatArray | float, power: float
+    batch: Batch, cell: IntArray, need: FloatArray, is_nulled: BoolArray | bool, power: float
 ) -> FloatArray:
-    """Users share the power equally, and each sensing beam has a few times what its floor takes."""
+    """Users share the power equally. No beam has less than a few times what its floor takes."""
     users, x = batch.users, np.zeros((len(cell), batch.variables))
     x[:, batch.drift] = math.log(USUAL_DRIFT)
     x[:, batch.tx_guard] = x[:, batch.rx_guard] = -5.0
-    x[:, batch.price][:, users:] = _served_price(batch, cell)[:, None] + price
-    if not batch.equal_power:
-        gain, white = (values[cell, users:] for values in (batch.model.gain, batch.model.white))
-        wanted = 3 * np.exp(need[:, 2 * users :]) / (gain * batch.problem.sensing_gain)
-        x[:, :users] = math.log(power / users)
-        x[:, users : batch.count] = np.log(np.clip(wanted, 1e-3 * white * power, 1.0))
+    gain, white = batch.model.gain[cell], batch.model.white[cell]
+    least = 3 * np.exp(np.maximum(need[:users], _SILENT)) * (1 / gain[:, :users] + white[:, :users])
+    shares = np.log(np.clip(least, power / users, 1.5 / users))
+    if batch.equal_power:
+        x[:, batch.price][:, :users] = shares + math.log(users)
+    else:
+        wanted = 3 * np.exp(need[2 * users :]) / (gain[:, users:] * batch.problem.sensing_gain)
+        x[:, :users] = shares
+        x[:, users : batch.count] = np.log(np.clip(wanted, 1e-3 * white[:, users:] * max(power, 1e-6), 1.0))
+    x[:, batch.price][:, users:] = np.where(is_nulled, *_target_prices(batch, cell, x))
     return x
 
 
 def _random_start(batch: Batch, cell: IntArray, need: FloatArray, rng: np.random.Generator) -> FloatArray:
     users, targets = batch.users, batch.count - batch.users
-    x = _start(
-        batch, cell, need, rng.choice([_OPEN, -4, _NULL, 6], targets), rng.choice([1.5, 1.5, 0.1, 0.01])
-    )
+    x = _start(batch, cell, need, rng.random(targets) < 0.5, rng.choice([1.5, 1.5, 0.1, 0.01]))
+    starved = -rng.uniform(4, 12) * (rng.random(users) < rng.uniform(0, 0.7))
     x[:, batch.price if batch.equal_power else batch.power] += np.append(
-        -5.0 * (rng.random(users) < rng.uniform(0, 0.7)), rng.choice([0, 0, -3, 3], targets)
+        starved, rng.choice([0, 0, -3, 3], targets)
     )
     x[:, batch.heed] = rng.choice([0, 0, -6], users)
     return x
 
 
-def _try_neighbours(batch: Batch, best: Climbs, places: IntArray) -> None:
+def _try_neighbours(batch: Batch, best: Climbs, places: IntArray, reach: float) -> None:
     """Change the role of one point, or of two users that are alike, until that brings nothing."""
     users, count = batch.users, batch.count
     for _ in range(_ROUNDS):
-        places = places[shortfall(best)[places] < _OUT_OF_REACH]
+        places = places[shortfall(best)[places] < reach]
         if not len(places):
             return
         cell, level = best.cell[places], best.level[places, :users]
@@ -132,6 +164,6 @@ def _flipped(batch: Batch, cell: IntArray, x: FloatArray, spare: FloatArray) -> 
         most = powers[:, :users].max(axis=1, keepdims=True)
         powers[:, :users] = np.where(spare > _SERVED, powers[:, :users] - lowered, most)
         prices[:, :users] = np.where(spare > _SERVED, prices[:, :users], usual)
-    served = _served_price(batch, cell)[:, None] + usual
-    prices[:, users:] = served + np.where(prices[:, users:] > served - 5, _OPEN, _NULL)
+    nulled, opened = _target_prices(batch, cell, x)
+    prices[:, users:] = np.where(prices[:, users:] > (nulled + opened) / 2, opened, nulled)
     return np.hstack([powers, prices])
