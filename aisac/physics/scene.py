@@ -39,10 +39,6 @@ class Radio(NamedTuple):
     overlap: float  # o = ψ · echo_overlap
     distortion: float  # 1 / the ceiling, or 0 without one
 
-    @property
-    def noise(self) -> float:
-        return self.ul_noise
-
     def before_ceiling(self, sinr: float) -> float:
         """The SINR that the ceiling turns into this one."""
         return sinr / (1 - sinr * self.distortion) if sinr * self.distortion < 1 else inf

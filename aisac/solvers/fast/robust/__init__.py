@@ -53,7 +53,7 @@ def _keep_floors(batch: Batch, cell: IntArray, effort: int) -> tuple[FloatArray,
 
 
 def _best_effort(batch: Batch, cell: IntArray, effort: int) -> FloatArray:
-    """The most throughput under the sensing floors alone, else with them kept in the mean, else under none."""
+    """The most throughput under the sensing floors alone, else with those in the mean, or under none."""
     x, places = np.empty((len(cell), batch.variables)), np.arange(len(cell))
     need, links = batch.floors + _SENSING_ROOM, 2 * batch.users
     for stage, freed in ((batch, links), (batch.in_the_mean(), links), (batch, len(need))):

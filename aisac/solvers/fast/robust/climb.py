@@ -30,7 +30,7 @@ class Climbs(NamedTuple):
     level: FloatArray
 
     def only(self, chosen: BoolArray | IntArray) -> "Climbs":
-        return self._make(values[chosen] for values in self)
+        return Climbs(self.cell[chosen], *(values[chosen] for values in self[1:]))
 
 
 class Pace(NamedTuple):

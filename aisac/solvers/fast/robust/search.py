@@ -34,7 +34,7 @@ def search(batch: Batch, cell: IntArray, need: FloatArray, effort: int) -> Climb
 
 
 def insist(batch: Batch, missed: Climbs, need: FloatArray, effort: int) -> Climbs:
-    """Search again under a stiff ``batch``: from a design that missed its floors, and with all users starved."""
+    """Search again under a stiff ``batch``: from a design that missed its floors, and with users starved."""
     starts = _STARVED[: None if batch.count > batch.users else 1]
     return _search(batch, missed.cell, need, missed.x, starts, effort, _OUT_OF_STIFF_REACH)
 
