@@ -7,10 +7,10 @@ from typing import Any
 from aisac import values
 from aisac.errors import SettingError
 from aisac.scenario import keys, kinds
-from aisac.scenario.fields import Fields
+from aisac.scenario.declarations import Declarations
 from aisac.scenario.site import place, timing
 
-_OPTIONAL = {key for key, field in Fields.model_fields.items() if field.default is None}
+_OPTIONAL = {key for key, field in Declarations.model_fields.items() if field.default is None}
 
 
 def apply_changes(settings: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from aisac.errors import AisacError
 from aisac.scenario import checks, keys, kinds
 from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
-from aisac.scenario.fields import Fields, first_mistake
+from aisac.scenario.declarations import Declarations, first_mistake
 from aisac.scenario.grid import Grid
 from aisac.scenario.kinds import Point
 from aisac.scenario.site import account
@@ -21,7 +21,7 @@ from aisac.scenario.tracks import is_track, position_at
 from aisac.values import shown
 
 
-class Scenario(Fields):
+class Scenario(Declarations):
     """A site, a radio and a flight. Get one from :func:`aisac.load_scenario`, and vary it with `replace`.
 
     Positions are metres east and north of the area's south-west corner, whose latitude and longitude are

@@ -18,7 +18,8 @@ from aisac.store.flights import GIVEN, flying, sweeping
 from aisac.store.solving.cell_cache import CellCache
 from aisac.store.solving.filling import Filler, Progress, Tally
 from aisac.store.sweeps.block_tasks import BlockTasks
-from aisac.store.sweeps.recipe import Recipe, specs_of
+from aisac.store.sweeps.datasets import specs_of
+from aisac.store.sweeps.recipe import Recipe
 from aisac.store.sweeps.saved import SavedSweeps
 from aisac.store.upkeep import Upkeep
 

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import aisac
-from tests.support import run, small_arguments
+from tests.support import ROOT, run, small_arguments
 
 
 def test_run_prints_its_summary_and_reuses_its_cells(cli, tmp_path):
@@ -75,3 +75,17 @@ def test_help_loads_no_heavy_library():
     heavy = "{'numpy', 'xarray', 'dask', 'numba', 'cvxpy', 'panel', 'pydantic'}"
     loaded = run(sys.executable, "-c", f"import sys, aisac.cli; print({heavy} & sys.modules.keys())")
     assert loaded.stdout == "set()\n"
+
+
+def test_an_impossible_speed_is_named_with_the_slot_that_would_do(cli):
+    site = ROOT / "tests" / "readers" / "sites" / "default-speed" / "site.toml"
+    hasty = cli("run", site, "--no-report")
+    assert "reaches 524 m/s. With flight.slot_s = 44" in hasty.err
+    assert "sensing slots       0 of 20" in hasty.out
+    calm = cli("run", site, "--set=slot_s=44", "--json")
+    assert ("Warning" in calm.err, json.loads(calm.out)["top_speed_mps"] <= 12) == (False, True)
+
+
+def test_run_says_that_clusters_describe_only_their_centres(cli):
+    out = cli("run", *small_arguments(), "--set=users.clusters=2", "--no-report").out
+    assert "describe the cluster centres, not the 3 people: set streams" in out

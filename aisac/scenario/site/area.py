@@ -9,7 +9,7 @@ import numpy as np
 from aisac import values
 from aisac.arrays import FloatArray, IntArray
 from aisac.scenario import keys, kinds
-from aisac.scenario.fields import Fields
+from aisac.scenario.declarations import Declarations
 from aisac.scenario.kinds import Point
 from aisac.scenario.site.places import Places, places_in
 
@@ -53,7 +53,9 @@ class Area:
 
 
 def number(settings: Mapping[str, Any], key: str) -> float:
-    return float(values.checked(key, settings.get(key, Fields.model_fields[key].default), values.number))
+    return float(
+        values.checked(key, settings.get(key, Declarations.model_fields[key].default), values.number)
+    )
 
 
 def fitted(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from aisac.readers import titles
 from aisac.readers.records import LOCAL, warn
 from aisac.readers.roster import Roster, read_roster
 from aisac.scenario import keys, kinds, packing
-from aisac.scenario.fields import Fields
+from aisac.scenario.declarations import Declarations
 from aisac.scenario.site import timing
 from aisac.scenario.site.area import Area
 from aisac.scenario.site.members import column_values, members
@@ -81,7 +81,7 @@ class Group:
         setting = _LISTED_SETTING[self.key]
         if not (columns := roster.records.named(titles.SETTINGS[setting])):
             return {}
-        default = Fields.model_fields[setting].default
+        default = Declarations.model_fields[setting].default
         given = values.plain(settings.get(setting, default))
         about = f"the column {columns[0].title!r} of {roster.records.path.name}"
         listed = column_values(roster, columns[0])

@@ -18,6 +18,7 @@ from aisac.store.disk.landscape import Landscape
 from aisac.store.disk.zarr_files import DamageError
 from aisac.store.solving import pace
 from aisac.store.solving.cell_cache import CellCache
+from aisac.store.sweeps.datasets import attributes_of
 from aisac.store.sweeps.recipe import Recipe
 from aisac.variables import VARIABLES, Status, padded
 
@@ -28,7 +29,7 @@ class BlockTasks:
     def __init__(self, cache: CellCache, recipe: Recipe, *, solves: bool) -> None:
         self.cache, self.recipe, self.solves = cache, recipe, solves
         self.token = uuid.uuid4().hex
-        about = recipe.attributes()
+        about = attributes_of(recipe)
         self.origin = f"{digest(about['scenario'])}-{digest(about | {'name': None})}"
         self.groups = (recipe.group_count,) if recipe.grouping else ()
         self.cell_axes = 1 + len(recipe.dims) + len(self.groups)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from aisac.georeference import georeferenced
 from aisac.results import ORIGIN, labelled
 from aisac.store.sweeps.block_tasks import BlockTasks
+from aisac.store.sweeps.datasets import attributes_of, coordinates_of
 from aisac.store.sweeps.selection import Selection
 from aisac.variables import VARIABLES
 
@@ -33,7 +34,7 @@ def lazy_dataset(tasks: BlockTasks) -> xr.Dataset:
         picks = np.indices((recipe.waypoints, *recipe.distinct_shape, *inner), sparse=True)
         whole = Selection(picks, (recipe.waypoints, *recipe.shape, *inner), tasks.block_shape(name))
         variables[name] = (("waypoint", *recipe.dims, *dims), SweepArray(tasks, name, whole))
-    cells = xr.Dataset(labelled(variables), recipe.coordinates(), recipe.attributes())
+    cells = xr.Dataset(labelled(variables), coordinates_of(recipe), attributes_of(recipe))
     return georeferenced(cells, recipe.axes.get("origin", [recipe.scenario.origin]))
 
 

@@ -16,15 +16,9 @@ from aisac.errors import AisacError
 from aisac.planning.fairness.groups import Groups, as_groups
 from aisac.results import (
     SEVERAL_SWEEPS,
-    counting,
-    labelled,
-    lazy_origins,
-    name_coordinates,
-    provenance,
     scenario_of,
     setting_of,
     solvers_of,
-    waypoint_coordinates,
 )
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
@@ -43,9 +37,8 @@ from aisac.store.sweeps.axes import (
     with_options,
 )
 from aisac.store.sweeps.grouping import Grouping
-from aisac.store.sweeps.labels import axis_coordinates, places_of
+from aisac.store.sweeps.labels import places_of
 
-_GRID_SETTINGS = ("width_m", "height_m", "columns", "rows")
 _BY_SLOT = ("users", "targets", "dl_share", "echo_overlap")
 _MOST_CHECKED = 64
 
@@ -162,17 +155,17 @@ class Recipe:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return (max(self._values("slots")), *map(len, self.axes.values()))
+        return (max(self.values_of("slots")), *map(len, self.axes.values()))
 
     @cached_property
     def distinct_shape(self) -> tuple[int, ...]:
         """`shape`, with a single slot if nothing moves."""
-        scenes = [variant(self.scenario, {key: v}) for key in _BY_SLOT for v in self._values(key)]
+        scenes = [variant(self.scenario, {key: v}) for key in _BY_SLOT for v in self.values_of(key)]
         return (1 if all(scene.is_static for scene in scenes) else self.shape[0], *self.shape[1:])
 
     @cached_property
     def waypoints(self) -> int:
-        return int(max(self._values("columns")) * max(self._values("rows")))
+        return int(max(self.values_of("columns")) * max(self.values_of("rows")))
 
     @property
     def group_count(self) -> int:
@@ -182,7 +175,7 @@ class Recipe:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """Of the dimensions within a cell, at their largest. In a crowd's, the users are one group's."""
-        users, targets = (max(map(len, self._values(key))) for key in ("users", "targets"))
+        users, targets = (max(map(len, self.values_of(key))) for key in ("users", "targets"))
         users = self.grouping.streams if self.grouping else users
         return {"user": users, "target": targets, "antenna": max(self.axes["Q"])}
 
@@ -217,37 +210,6 @@ class Recipe:
         """Whether every landscape of the other sweep is in this one."""
         return {spec.key for spec in other.specs()} <= {spec.key for spec in self.specs()}
 
-    def coordinates(self) -> dict[str, xr.Variable]:
-        grid_dims = tuple(dim for dim in self.axes if dim in _GRID_SETTINGS)
-        grids = np.empty([len(self.axes[dim]) for dim in grid_dims], dtype=object)
-        for index in np.ndindex(grids.shape):
-            choice = {dim: self.axes[dim][at] for dim, at in zip(grid_dims, index, strict=True)}
-            grids[index] = variant(self.scenario, choice).grid
-        swept = axis_coordinates(self.axes, self.as_given)
-        return (
-            waypoint_coordinates(grids, grid_dims)
-            | counting({"slot": self.shape[0]})
-            | swept
-            | counting(self.sizes)
-            | (self._crowd_coordinates(self.grouping) if self.grouping else {})
-            | name_coordinates(self.scenario, self.axes)
-        )
-
-    def attributes(self) -> dict[str, Any]:
-        about = {"name": self.name, "solver": ",".join(self.solvers), "axes": json.dumps(self.axes)}
-        about |= {"grouping": json.dumps(self.grouping)} if self.grouping else {}
-        return about | provenance(self.scenario, self.solvers)
-
-    def _crowd_coordinates(self, grouping: Grouping) -> dict[str, xr.Variable]:
-        sizes = {
-            "user": max(map(len, self._values("users"))),
-            "group": self.group_count,
-            "stream": grouping.streams,
-        }
-        return counting(sizes) | labelled(
-            {"members": ((*grouping.dims, "group", "stream"), grouping.members(self.axes))}
-        )
-
     def _first_values(self, dim: str, solvers: Mapping[str, Solver]) -> list[Any]:
         """What a new axis holds before it is extended."""
         had = (
@@ -257,25 +219,8 @@ class Recipe:
         )
         return [value for value in had if isinstance(value, int | float | str | tuple)]
 
-    def _values(self, setting: str) -> tuple[Any, ...]:
+    def values_of(self, setting: str) -> tuple[Any, ...]:
         return self.axes.get(setting, (getattr(self.scenario, setting),))
-
-
-def specs_of(cells: xr.Dataset) -> Iterator[Spec]:
-    """The landscapes that a sweep, or a selection from one, touches."""
-    recipe = Recipe.of(cells)
-    strays = [name for name in cells.coords if setting_of(str(name)) and name not in recipe.axes]
-    along_cells = cells.status.dims if "status" in cells else ()
-    strays += [
-        dim
-        for dim in along_cells
-        if dim not in ("waypoint", "x", "y", "group", *recipe.dims)
-        and "waypoint" in along_cells
-        and cells.sizes[dim] > 1
-    ]
-    if strays or len(lazy_origins(cells)) > 1:
-        raise AisacError(f"This Dataset is not one sweep. {SEVERAL_SWEEPS}")
-    return recipe.specs({dim: cells[dim].values for dim in recipe.dims if dim in cells.coords})
 
 
 def _ends(members: tuple[Any, ...]) -> tuple[Any, ...]:

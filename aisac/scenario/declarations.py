@@ -34,7 +34,7 @@ _BOUNDS = {
 }
 
 
-class Fields(BaseModel):
+class Declarations(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     name: Annotated[str, Field(min_length=1, max_length=200, strict=True)] = "scenario"

@@ -1,0 +1,78 @@
+"""What a sweep's Dataset carries besides its cells, and the way back from one to its landscapes."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from aisac.errors import AisacError
+from aisac.results import (
+    SEVERAL_SWEEPS,
+    counting,
+    labelled,
+    lazy_origins,
+    name_coordinates,
+    provenance,
+    setting_of,
+    waypoint_coordinates,
+)
+from aisac.store.disk.keys import Spec
+from aisac.store.sweeps.axes import variant
+from aisac.store.sweeps.grouping import Grouping
+from aisac.store.sweeps.labels import axis_coordinates
+from aisac.store.sweeps.recipe import Recipe
+
+_GRID_SETTINGS = ("width_m", "height_m", "columns", "rows")
+
+
+def specs_of(cells: xr.Dataset) -> Iterator[Spec]:
+    """The landscapes that a sweep, or a selection from one, touches."""
+    recipe = Recipe.of(cells)
+    strays = [name for name in cells.coords if setting_of(str(name)) and name not in recipe.axes]
+    along_cells = cells.status.dims if "status" in cells else ()
+    strays += [
+        dim
+        for dim in along_cells
+        if dim not in ("waypoint", "x", "y", "group", *recipe.dims)
+        and "waypoint" in along_cells
+        and cells.sizes[dim] > 1
+    ]
+    if strays or len(lazy_origins(cells)) > 1:
+        raise AisacError(f"This Dataset is not one sweep. {SEVERAL_SWEEPS}")
+    return recipe.specs({dim: cells[dim].values for dim in recipe.dims if dim in cells.coords})
+
+
+def coordinates_of(recipe: Recipe) -> dict[str, xr.Variable]:
+    grid_dims = tuple(dim for dim in recipe.axes if dim in _GRID_SETTINGS)
+    grids = np.empty([len(recipe.axes[dim]) for dim in grid_dims], dtype=object)
+    for index in np.ndindex(grids.shape):
+        choice = {dim: recipe.axes[dim][at] for dim, at in zip(grid_dims, index, strict=True)}
+        grids[index] = variant(recipe.scenario, choice).grid
+    swept = axis_coordinates(recipe.axes, recipe.as_given)
+    return (
+        waypoint_coordinates(grids, grid_dims)
+        | counting({"slot": recipe.shape[0]})
+        | swept
+        | counting(recipe.sizes)
+        | (_crowd_coordinates(recipe, recipe.grouping) if recipe.grouping else {})
+        | name_coordinates(recipe.scenario, recipe.axes)
+    )
+
+
+def attributes_of(recipe: Recipe) -> dict[str, Any]:
+    about = {"name": recipe.name, "solver": ",".join(recipe.solvers), "axes": json.dumps(recipe.axes)}
+    about |= {"grouping": json.dumps(recipe.grouping)} if recipe.grouping else {}
+    return about | provenance(recipe.scenario, recipe.solvers)
+
+
+def _crowd_coordinates(recipe: Recipe, grouping: Grouping) -> dict[str, xr.Variable]:
+    sizes = {
+        "user": max(map(len, recipe.values_of("users"))),
+        "group": recipe.group_count,
+        "stream": grouping.streams,
+    }
+    return counting(sizes) | labelled(
+        {"members": ((*grouping.dims, "group", "stream"), grouping.members(recipe.axes))}
+    )
