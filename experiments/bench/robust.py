@@ -13,7 +13,7 @@ from experiments.bench.measuring import PAPER, in_turns, row, solve_bare
 from experiments.draws import draw_uncertain_cell
 from tests import reference
 
-_SEED = 20_262  # no constant of the solver was chosen on these draws
+_SEED = 20_263  # no constant of the solver was chosen on these draws
 _FRESH_CELLS = 300
 _HIGH_EFFORT = 6
 _DRAWS = 4000

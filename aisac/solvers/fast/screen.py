@@ -45,14 +45,12 @@ def screen(work: Work) -> None:
 
 @helper
 def _belong_together(work: Work, first: int, second: int) -> bool:
-    """Whether two close users may swap their roles, or two crowded ones make room for the rest."""
+    """Whether two close or crowded users may swap their roles, or two crowded ones make room for the rest."""
     cell, lanes = work.cell, work.screen
+    room = max(cell.clear_sinr[first] / cell.ul_gain[first], cell.clear_sinr[second] / cell.ul_gain[second])
     if lanes.is_served[first] != lanes.is_served[second]:
-        return abs(lanes.gram[first, second]) > 0.3
-    most_room = max(
-        cell.clear_sinr[first] / cell.ul_gain[first], cell.clear_sinr[second] / cell.ul_gain[second]
-    )
-    return lanes.is_served[first] > 0 and most_room < _CROWDED
+        return room < _CROWDED or abs(lanes.gram[first, second]) > 0.3
+    return lanes.is_served[first] > 0 and room < _CROWDED
 
 
 @helper

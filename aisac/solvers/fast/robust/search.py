@@ -12,7 +12,7 @@ from aisac.solvers.fast.robust.climb import Climbs
 # A target's log price: over that of a served user if it is nulled, and over the ridge if it is left open.
 _NULL, _OPEN = 2.0, -3.0
 # Whether targets are nulled, and the users' power in budgets. Loud echoes can make little power best.
-_STARTS = ((True, 1.5), (False, 1.5), (True, 0.03), (False, 0.03))
+_STARTS = ((True, 1.5), (False, 1.5), (True, 0.03), (False, 1e-4))
 _STARVED = ((False, 0.0), (True, 0.0))
 _STARTS_PER_EFFORT = 16
 _ROUNDS = 2
