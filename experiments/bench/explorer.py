@@ -24,7 +24,8 @@ ANTENNAS = (8, 9, 10, 11, 13, 14, 15)  # each is visited once, so no flight is r
 # The sum of the map's values, once it is painted.
 PAINTED = """() => {
     for (const view of window.Bokeh?.index.all_views() ?? []) {
-        const source = view.model.renderers?.map(r => r.data_source).find(s => s?.data.status && s.data.value)
+        const sources = view.frame ? view.model.renderers.map(renderer => renderer.data_source) : []
+        const source = sources.find(source => source?.data.status && source.data.value)
         if (source && view.has_finished()) return source.data.value[0].reduce((a, b) => a + (b || 0), 0)
     }
 }"""

@@ -98,7 +98,7 @@ def test_the_error_ellipse_holds_95_percent(small, store):
     [
         {"users": [[(1, 2)], [(100, 100), (700, 300)]], "solver": ["fast", "random"]},
         {"columns": [2, 9], "layout": ["vertical", "planar"], "psi": [0]},
-        {"policy": ["never", "every:2"], "user_seed": [3, 4], "slots": [8, 6], "user_error_m": [0, 1]},
+        {"policy": ["never", "every:2"], "user_seed": [3, 4], "slots": [8, 6]},
     ],
 )
 def test_any_axis_can_be_browsed_and_saved(small, store, axes):

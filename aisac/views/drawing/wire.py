@@ -9,7 +9,8 @@ import numpy as np
 from aisac.exports.figures.description import Layer, Plot
 
 _HEADER = ("x_label", "y_label", "title", "x_range", "y_range", "is_map", "ticks", "counts_x")
-_DTYPES = {"f4": "<f4", "f8": "<f8", "i1": "i1"}
+# By NumPy's letter. Any other number is sent as a float64.
+_DTYPES = {"f": ("<f4", "float32"), "d": ("<f8", "float64"), "b": ("i1", "int8")}
 
 
 class Parts:
@@ -31,18 +32,15 @@ class Parts:
         if isinstance(value, Plot):
             return {name: getattr(value, name) for name in _HEADER} | {"layers": value.layers}
         if isinstance(value, Layer):
-            if value.is_empty:
-                return None
-            fields = {name: given for name, given in vars(value).items() if given}
-            if value.scale:
-                fields["scale"] = value.scale._asdict() | {"palette": {"part": self.add(value.scale.palette)}}
-            return {"part": self.add(fields)}
+            return None if value.is_empty else {"part": self.add(self._fields(value))}
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu":
             return value.tolist()
-        packed = value.astype(_DTYPES.get(value.dtype.str[1:], "<f8"))
-        array = {
-            "base64": b64encode(packed.tobytes()).decode(),
-            "dtype": packed.dtype.name,
-            "shape": packed.shape,
-        }
-        return {"part": self.add(array)} if packed.ndim > 1 else array
+        packed, dtype = _DTYPES.get(value.dtype.char, _DTYPES["d"])
+        array = {"base64": b64encode(value.astype(packed).tobytes()).decode(), "dtype": dtype}
+        return {"part": self.add(array | {"shape": value.shape})} if value.ndim > 1 else array
+
+    def _fields(self, layer: Layer) -> dict[str, Any]:
+        fields = {name: given for name, given in vars(layer).items() if given}
+        if layer.scale:
+            fields["scale"] = layer.scale._asdict() | {"palette": {"part": self.add(layer.scale.palette)}}
+        return fields

@@ -70,7 +70,7 @@ class Explorer(JSComponent):
         super().__init__(sizing_mode="stretch_width", margin=0, **options)
         self._store, self._is_solving = store, False
         self._opening = lru_cache(4)(partial(Browser, store))
-        self._name = self._opening(name).name if name is not None else store.sweeps()[-1]
+        self._name: str = self._opening(name).name if name is not None else store.sweeps()[-1]
         self._show(asked)
         lacking = [
             f"{key} = {value}"
@@ -82,12 +82,14 @@ class Explorer(JSComponent):
 
     def view(self, asked: State) -> View:
         name = asked.get("sweep")
-        self._name = name if name != self._name and name in self._store.sweeps() else self._name
-        return View(self._opening(self._name), asked, self._opening)
+        is_other = name != self._name and name in self._store.sweeps()
+        return View(self._opening(name if is_other else self._name), asked, self._opening)
 
     def _show(self, asked: State, request_id: float | None = None) -> None:
-        frame = frames.frame(self.view(asked))
-        self._state = frame["state"]
+        self._answer_with(frames.frame(self.view(asked)), request_id)
+
+    def _answer_with(self, frame: dict[str, Any], request_id: float | None) -> None:
+        self._shown, self._state, self._name = frame, frame["state"], frame["state"]["sweep"]
         self.frame = Parts().with_content(frame | {"id": request_id})
 
     def _say(self, text: str, kind: str = "") -> None:
@@ -101,18 +103,18 @@ class Explorer(JSComponent):
                 asked = {key: value for key, value in asked.items() if key in ("sweep", "tab", "map")}
             if action == "forget":
                 asked = {key: value for key, value in asked.items() if not what_if.is_change(key)}
-            if action in ("print", "scenario"):
-                self._send((_printed if action == "print" else what_if.file)(self.view(asked)))
             if not self._is_solving:
                 self._say("")
             self._show(asked, request["id"])
+            if action in ("print", "scenario"):
+                self._send((_printed if action == "print" else what_if.file)(self.view(asked)))
             if action in solving.JOBS and not self._is_solving:
                 await self._solve(action, self.view(asked))
         except Exception as error:
             self._say(
                 str(error) if isinstance(error, AisacError) else f"The explorer failed: {error!r}", "alarm"
             )
-            self.frame = Parts().with_content({"id": request["id"]})
+            self._answer_with(self._shown, request["id"])  # the page waits for an answer
             if not isinstance(error, AisacError):
                 raise
 

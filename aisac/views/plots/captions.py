@@ -73,11 +73,14 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
     skipped = {"name", *keys.DESCRIPTIVE, *varied}
     skipped |= {"antennas"} if "Q" in skipped else set()
     skipped |= {"users"} if "user_seed" in skipped else set()
-    differences = {
-        name: {key: value for key, value in scenario if key not in skipped and value != getattr(preset, key)}
-        for name, preset in _presets().items()
-    }
-    preset = min(differences, key=lambda name: (len(differences[name]), name != "paper"))
+    differences: dict[str, dict[str, Any]] = {}
+    for name in sorted(PRESETS, key=lambda name: name != "paper"):
+        if all(differences.values()):  # none can be nearer than one without any
+            usual = _preset(name)
+            differences[name] = {
+                key: v for key, v in scenario if key not in skipped and v != getattr(usual, key)
+            }
+    preset = min(differences, key=lambda name: len(differences[name]))
     changes = ", ".join(_setting_words(*change) for change in differences[preset].items())
     used = ", ".join(
         f"{'ψ' if key == 'psi' else key} = {option_label(value)}"
@@ -88,8 +91,8 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
 
 
 @cache
-def _presets() -> dict[str, Scenario]:
-    return {name: load_scenario(name) for name in PRESETS}
+def _preset(name: str) -> Scenario:
+    return load_scenario(name)
 
 
 def _setting_words(key: str, value: Any) -> str:

@@ -33,7 +33,7 @@ export function render({model, el}) {
     const data = JSON.parse(model.frame)
     const frame = unpacker(data.parts)(data.content)
     const isCurrent = isFirst || (!waiting && (!awaited || (frame.id == awaited.id && awaited.state == page.state)))
-    if (frame.pieces) page.show(frame, isCurrent ? frame.state : undefined) // a refusal has none
+    page.show(frame, isCurrent ? frame.state : undefined)
     if (frame.id == awaited?.id) awaited = null
     if (waiting && !awaited) send()
     showBusy()

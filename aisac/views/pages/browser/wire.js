@@ -11,7 +11,7 @@ function unpacker(parts) {
     if ("part" in value) return part(value.part)
     if ("base64" in value) {
       const {buffer} = Uint8Array.from(atob(value.base64), (letter) => letter.charCodeAt(0))
-      return value.shape.length > 1 ? sheet(buffer, value.dtype, value.shape) : new ARRAYS[value.dtype](buffer)
+      return value.shape ? sheet(buffer, value.dtype, value.shape) : new ARRAYS[value.dtype](buffer)
     }
     return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, unpack(inner)]))
   }
