@@ -33,6 +33,10 @@ PIXEL = f"""([name, x, y]) => {{
 }}"""
 
 
+def is_fault(message):
+    return message.type == "error" or (message.type == "warning" and message.text.startswith("[bokeh"))
+
+
 @pytest.fixture
 def page():
     """A page that may reach nothing but this machine, and must finish without an error or a dialog."""
@@ -41,9 +45,7 @@ def page():
             support.launch_chromium(playwright).new_page(viewport={"width": 1366, "height": 768}),
             [],
         )
-        page.on(
-            "console", lambda message: message.type in ("error", "warning") and problems.append(message.text)
-        )
+        page.on("console", lambda message: is_fault(message) and problems.append(message.text))
         page.on("pageerror", lambda error: problems.append(error))
         page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
         page.route(

@@ -107,7 +107,7 @@ def test_any_axis_can_be_browsed_and_saved(small, store, axes):
     view = view_of(
         store,
         slot="7",
-        **{dim: f"{label:g}" if dim == "user_error_m" else str(label) for dim, label in last.items()},
+        **{dim: str(label) for dim, label in last.items()},
     )
     expected = aisac.to_grid(cells.sel({"psi": 1} | last).isel(slot=0, Q=0)).throughput.values.astype("<f4")
     np.testing.assert_array_equal(image(regions(view)["map"]).columns["value"], expected)

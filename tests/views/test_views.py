@@ -129,6 +129,8 @@ def test_a_beam_pattern_passes_through_what_each_user_receives(small):
         assert np.interp(angle, alone["x"], alone["y"]) == pytest.approx(
             20 * np.log10(abs(receiver.conj() @ vectors[k]))
         )
+    lines = hv.render(views.beam_pattern(cell)).renderers[0]
+    assert lines.data_source.data[lines.glyph.line_color["field"]][:2] == ["#0072b2", "#d55e00"]
     [bars] = views.power_split(cell).traverse(specs=hv.Rectangles)
     assert bars["watts"].sum() == pytest.approx(float(cell.power))
     links = views.link_sinr(cell)

@@ -55,7 +55,7 @@ def overlay(plot: Plot, height: int, slot: int | None = None) -> hv.Overlay:
             bar.update(title_text_font_style="normal", width=14)
         if not figure.select(name="note"):
             figure.add_layout(Title(name="note", text_font_size="10px", text_font_style="normal"), "below")
-        figure.select(name="note").text = artists.wrapped(plot.note, 100)
+        figure.select(name="note").text = artists.wrapped(plot.note, 75)
 
     def tidy_matplotlib(drawn: Any, _: Any) -> None:
         canvas = drawn.handles["axis"]
@@ -123,6 +123,8 @@ def _styled(element: Any, layer: Layer) -> Any:
     if layer.hover:
         words = CustomJSHover(args={"words": list(layer.words)}, code="return words[value]")
         screen["tools"] = [HoverTool(tooltips=list(layer.hover), formatters={"@status": words})]
+    if layer.kind == "lines" and screen["line_color"] in layer.columns:  # or it would colour them by name
+        screen["color"] = screen.pop("line_color")
     if "hatch_pattern" in screen:
         screen["hatch_color"] = screen["line_color"]
     on_glyph = {name: screen.pop(name) for name in list(screen) if name.startswith(_NO_OPTION)}

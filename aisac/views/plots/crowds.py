@@ -52,5 +52,5 @@ def served(route: Route, scenario: Scenario) -> list[Layer]:
     ]
     columns = points([position_at(scenario.users[user], slot * scenario.slot_s) for slot, user in pairs])
     columns["slot"] = np.array([slot for slot, _ in pairs])
-    ring = marker("circle", 15, None, "#00e5ff") | {"line_width": 2.5}
+    ring = marker("circle", 15, None, "#1a2bff") | {"line_width": 2}
     return [Layer("points", columns, ring, "served in this slot", only=("slot",))]
