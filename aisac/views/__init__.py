@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         landscape,
         link_sinr,
         power_split,
+        rates,
         timeline,
         trajectories,
     )
@@ -22,6 +23,7 @@ __all__ = [
     "landscape",
     "link_sinr",
     "power_split",
+    "rates",
     "timeline",
     "trajectories",
 ]

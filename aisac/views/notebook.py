@@ -1,7 +1,6 @@
 """The functions of `aisac.views`: Datasets in, HoloViews objects out."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
@@ -10,6 +9,7 @@ import xarray as xr
 from aisac.errors import AisacError, check_choice
 from aisac.views import selections
 from aisac.views.drawing.elements import overlay
+from aisac.views.landscapes import baseline_of, free_dims, landscapes
 from aisac.views.plots import routes
 from aisac.views.plots.quantities import QUANTITIES
 from aisac.views.selections import Flights
@@ -30,31 +30,36 @@ def landscape(
     """
     check_choice("quantity", quantity, QUANTITIES)
     routes.routes_of(flights)
-    cells, free = selections.free_dims(cells, quantity)
-    against = None if versus is None else selections.baseline_of(cells, versus)
+    cells, free = free_dims(cells, quantity)
+    if versus is not None:
+        baseline_of(cells, versus, {})  # refuses a wrong one now
 
     def draw(*labels: Any) -> hv.Overlay:
         place = dict(zip(free, labels, strict=True))
-        other = (
-            None if against is None else against.sel({dim: place[dim] for dim in free if dim in against.dims})
-        )
-        [plot] = selections.landscapes([cells.sel(place)], quantity, flights, other)
+        base = None if versus is None else baseline_of(cells, versus, place)
+        [plot] = landscapes([cells.sel(place)], quantity, flights, base)
         return overlay(plot, 400)
 
     widgets = [hv.Dimension(dim, values=cells[dim].values.tolist()) for dim in free]
     return hv.DynamicMap(draw, kdims=widgets) if free else draw()
 
 
-def trajectories(flights: Flights) -> hv.Overlay:
-    """One flight or several over their site, with sensing slots, hovering and outages marked."""
-    return overlay(selections.trajectories(flights), 400)
+def trajectories(flights: Flights, slot: int | None = None) -> hv.Overlay:
+    """One flight or several over their site, with sensing slots, hovering and outages marked.
+
+    ``slot`` adds the UAV, the targets' error ellipses, and whom a crowd's flight serves then.
+    """
+    return overlay(selections.trajectories(flights, slot), 400)
 
 
-def timeline(flights: Flights, slot: int | None = None) -> hv.Overlay:
-    """Throughput by slot, with sensing slots and outages, and the UAV at ``slot``."""
-    flown = routes.routes_of(flights)
-    plot = replace(routes.timeline(flown), note=selections.flights_note(flown))
-    return overlay(plot, 240, slot)
+def timeline(flights: Flights, slot: int | None = None, quantity: str = "throughput") -> hv.Overlay:
+    """Throughput by slot, with sensing slots and outages, and the UAV at ``slot``. Or ``position_error``."""
+    return overlay(selections.timeline(flights, quantity), 240, slot)
+
+
+def rates(flights: Flights) -> hv.Overlay:
+    """The distribution over the users of what each gets during the flight."""
+    return overlay(selections.rates(flights), 300)
 
 
 def curve(

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,11 +10,10 @@ import xarray as xr
 from aisac.errors import AisacError, check_choice
 from aisac.exports.figures.description import Plot
 from aisac.exports.figures.printing import check_suffix, write_figure
-from aisac.results import scenario_of
 from aisac.views import selections
-from aisac.views.plots import crowds, routes
+from aisac.views.landscapes import free_dims, landscapes
 from aisac.views.plots.kinds import KINDS, OF_A_CELL, check_options
-from aisac.views.plots.tracking import Tracked
+from aisac.views.plots.routes import is_flight
 from aisac.views.selections import Flights
 
 
@@ -29,6 +27,7 @@ def plot(
     quantity: str | None = None,
     versus: Mapping[str, Any] | xr.Dataset | None = None,
     flights: Flights | None = None,
+    slot: int | None = None,
     beam: str | int | None = None,
     wide: bool | None = None,
     overwrite: bool = False,
@@ -47,6 +46,8 @@ def plot(
         is averaged.
     versus
         What to subtract, such as ``{"solver": "zf"}``. A map also takes another selection.
+    slot
+        On a map, adds the UAV, the targets' error ellipses and who is served.
     wide
         Two columns wide, as a figure of several panels is by default.
     """
@@ -55,7 +56,15 @@ def plot(
     if not results or not all(isinstance(one, xr.Dataset) for one in results):
         raise AisacError("A figure is drawn from a Dataset as aisac returns it, or from a list of them.")
     kind = check_choice("kind", kind or _usual_kind(results[0], x), KINDS)
-    options = {"x": x, "by": by, "quantity": quantity, "versus": versus, "flights": flights, "beam": beam}
+    options = {
+        "x": x,
+        "by": by,
+        "quantity": quantity,
+        "versus": versus,
+        "flights": flights,
+        "slot": slot,
+        "beam": beam,
+    }
     check_options(kind, options)
     return write_figure(_plots(results, kind, options), path, wide=wide, overwrite=overwrite)
 
@@ -63,7 +72,7 @@ def plot(
 def _usual_kind(result: xr.Dataset, x: str | None) -> str:
     if x is not None:
         return "curve"
-    if "waypoint" in result.dims or routes.is_flight(result):
+    if "waypoint" in result.dims or is_flight(result):
         return "map"
     if "tx_user" in result:
         return "beams"
@@ -71,27 +80,19 @@ def _usual_kind(result: xr.Dataset, x: str | None) -> str:
 
 
 def _plots(results: list[xr.Dataset], kind: str, options: Mapping[str, Any]) -> list[Plot]:
-    first, (x, by, quantity, versus, flights, beam) = results[0], options.values()
+    first, (x, by, quantity, versus, flights, slot, beam) = results[0], options.values()
     if kind in OF_A_CELL:
         return [selections.of_cell(cell, kind, beam) for cell in results]
     if kind in ("timeline", "rates"):
-        flown = routes.routes_of(results)
-        drawn = (
-            crowds.rates(flown)
-            if kind == "rates"
-            else Tracked(flown, list(map(scenario_of, results))).timeline()
-        )
-        return [replace(drawn, note=selections.flights_note(flown))]
-    if kind == "map" and routes.is_flight(first):
-        if any(value is not None for value in options.values()):
+        return [(selections.rates if kind == "rates" else selections.timeline)(results)]
+    if kind == "map" and is_flight(first):
+        if any(value is not None for value in (by, quantity, versus, flights)):
             raise AisacError("Flights alone have no landscape: plot their sweep, and give them as flights.")
-        return [selections.trajectories(results)]
+        return [selections.trajectories(results, slot)]
     if kind == "map":
         if by is not None:
-            check_choice("by", by, selections.free_dims(first, quantity)[1])
-        return selections.landscapes(
-            results, quantity or "throughput", () if flights is None else flights, versus
-        )
+            check_choice("by", by, free_dims(first, quantity)[1])
+        return landscapes(results, quantity or "throughput", () if flights is None else flights, versus, slot)
     if kind == "curve" and x is None:
         raise AisacError(
             f"A curve needs x, the setting along its axis: choose from {', '.join(map(str, first.dims))}."

@@ -6,9 +6,10 @@ from itertools import product
 import pandas as pd
 
 from aisac.planning import PLANNERS
+from aisac.views.landscapes import landscapes
 from aisac.views.plots.maps import on_one_scale
 from aisac.views.plots.routes import routes_of, slots_table
-from aisac.views.selections import landscapes, note_on
+from aisac.views.selections import note_on
 from experiments.figures.study import PSI, Study
 
 

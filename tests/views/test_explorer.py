@@ -15,9 +15,9 @@ from aisac.store.disk.landscape_files import LandscapeFiles
 from aisac.views.browsing.browser import Browser
 from aisac.views.browsing.view import View
 from aisac.views.explorer import frames, solving, what_if
+from aisac.views.landscapes import field_of
 from aisac.views.pages.report import flight_page, sweep_page
 from aisac.views.plots import site
-from aisac.views.selections import field_of
 from tests import support
 
 MOVING = [[(0, 100, 100), (5, 900, 100)]]
@@ -218,7 +218,7 @@ def test_a_crowd_is_coloured_by_rate_and_shows_whom_it_serves(small, store, tmp_
     expected = f"{float(aisac.cell_of(flight, slot=2, group=groups[-1]).throughput):.2f} bit/s/Hz"
     assert expected in regions(view_of(store, slot="2", group=str(groups[-1])))["verdict"]
     unsaved = store.plan(aisac.scenario_of(flight), "fix_st", solve=False)
-    group = int(unsaved.share[2].argmax())
+    group = int(unsaved.share.values[2].argmax())
     cell = store.open().sel(
         waypoint=int(unsaved.waypoint[2]), psi=int(unsaved.psi[2]), slot=2, Q=6, group=group
     )

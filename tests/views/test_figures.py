@@ -1,5 +1,7 @@
 """Figures for print, from Python and from the command line."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +85,9 @@ def test_maps_side_by_side_and_as_a_difference(plotted, study):
     )
     table = plotted("--versus=solver=equal_power")
     np.testing.assert_allclose(table.throughput_difference, -cells.diff("solver").squeeze())
+    aisac.plot(study.open("study").sel(psi=1, Q=6), "python.svg", versus={"solver": "equal_power"})
+    pd.testing.assert_frame_equal(pd.read_csv("python.csv"), table)
+    assert "fast less equal_power" in Path("python.svg").read_text()
 
 
 def test_a_flights_cell_is_the_one_flown(small, plotted, study):

@@ -8,7 +8,7 @@ import pytest
 
 import aisac
 from aisac import views
-from aisac.views.selections import field_of
+from aisac.views.landscapes import field_of
 from tests import reference
 
 
@@ -101,6 +101,9 @@ def test_a_flight_is_drawn_with_its_marks_zones_and_tracks(small, store):
     assert len(drawn(above, "hovering")) == (flight.speed[:-1] == 0).sum() > 0
     assert drawn(by_slot, "sensing")["x"].tolist() == np.flatnonzero(flight.psi).tolist()
     assert drawn(by_slot, "outage")["x"].tolist() == np.flatnonzero(~flight.feasible).tolist()
+    errors = views.timeline(flight, quantity="position_error").traverse(specs=hv.Contours)[0]
+    np.testing.assert_allclose(errors["y"], aisac.track(flight).position_error[:, 0], rtol=1e-6)
+    assert len(drawn(views.trajectories(flight, slot=2), "95% error")) == 1
     assert drawn(by_slot, "UAV").array(["x", "y"]).tolist() == [[2, flight.throughput[2]]]
 
 
@@ -166,7 +169,7 @@ def test_every_view_renders(small, store, changes, caplog):
     made = [views.landscape(cells, "sensing_cost", flight), views.timeline(flight)]
     made += [views.curve(flights, setting) for setting in ("Q", "policy")]
     made += [view(flight.sel(slot=0)) for view in (views.beam_pattern, views.link_sinr, views.power_split)]
-    made.append(views.landscape(cells, versus={"psi": 0}))
+    made += [views.landscape(cells, versus={"psi": 0}), views.trajectories(flight, 2), views.rates(flight)]
     with caplog.at_level(logging.WARNING):
         assert all(hv.render(view).renderers for view in made)
     assert not caplog.records

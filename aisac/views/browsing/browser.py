@@ -1,9 +1,9 @@
 """Reading a sweep's maps, cells and flights from the store, without Dask."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,6 @@ from aisac import statistics
 from aisac.arrays import IntArray
 from aisac.errors import AisacError, MissingCellsError
 from aisac.planning import PLANNERS
-from aisac.planning.fairness.groups import choose_groups
 from aisac.planning.policies import error_bound
 from aisac.results import provenance
 from aisac.scenario import Scenario, kinds
@@ -25,9 +24,8 @@ from aisac.store.sweeps.axes import variant
 from aisac.store.sweeps.labels import labels
 from aisac.store.sweeps.recipe import Recipe
 from aisac.store.sweeps.saved import SavedSweeps
-from aisac.variables import VARIABLES, Cells
+from aisac.variables import Cells
 from aisac.views.plots import quantities
-from aisac.views.plots.diagnosis import Cell, with_floor
 from aisac.views.plots.quantities import QUANTITIES, Field
 
 # A label for each of a sweep's axes, and perhaps a planner and a policy.
@@ -39,16 +37,6 @@ SUMMARY = ("average_throughput", "outage_slots", "sensing_slots", "energy_j")
 _POLICIES = ("never", "adaptive", "every:2", "always", "joint:4")
 _ERRORS = ("user_error_m", "target_error_m", "attitude_error_deg", "channel_error_db")
 _MOST_GIVEN = 8
-
-
-class Visit(NamedTuple):
-    """Which cell to read. Of a crowd's, that of these ``members`` or else the best."""
-
-    slot: int
-    waypoint: int
-    psi: int
-    floor_db: float = np.nan
-    members: tuple[int, ...] = ()
 
 
 class Browser:
@@ -71,7 +59,7 @@ class Browser:
         }
         self._spec = lru_cache(1024)(self.recipe.spec)
         self._scenario = lru_cache(64)(self._varied)
-        self._numbers = lru_cache(4)(self._shown_numbers)
+        self.numbers = lru_cache(4)(self._shown_numbers)
         self._flight = lru_cache(256)(self._planned)
         self._summary = lru_cache(None)(self._summarised)
         self._saved = lru_cache(_MOST_GIVEN)(store.flight)
@@ -130,27 +118,15 @@ class Browser:
         def of(layout: Choice) -> Field:
             def read(names: Sequence[str], psi: int | None) -> Cells:
                 spec = self.spec(layout if psi is None else {**layout, "psi": psi}, slot)
-                return Landscape(self._folder, spec).read(names, self._numbers(spec))
+                return self.read(spec, names, self.numbers(spec))
 
             scenario = self.scenario(layout)
             return quantities.field(read, scenario, quantity)._replace(of_best_group=bool(scenario.streams))
 
         return quantities.mean([of(layout) for layout in self.layouts(choice)])
 
-    def cell(self, choice: Choice, visit: Visit) -> Cell:
-        scenario, usual = with_floor(self.scenario(choice), visit.floor_db), self.spec(choice)
-        slot = min(visit.slot, scenario.slots - 1)
-        spec = Spec.of(scenario, visit.psi, slot, usual.solver, usual.groups)
-        number = self._numbers(spec)[visit.waypoint]
-        if visit.members:
-            spec = Spec.of(scenario, visit.psi, slot, usual.solver, groups := choose_groups(scenario))
-            number = groups.index(visit.members) * spec.grid.size + visit.waypoint
-        values = Landscape(self._folder, spec).read(VARIABLES, np.array([number]))
-        x, y = scenario.grid.points(np.array(visit.waypoint)).tolist()
-        members = spec.groups[number // spec.grid.size] if spec.groups else None
-        return Cell.at(
-            scenario, visit.psi, slot, (x, y), {name: column[0] for name, column in values.items()}, members
-        )
+    def read(self, spec: Spec, names: Iterable[str], numbers: IntArray) -> Cells:
+        return Landscape(self._folder, spec).read(names, numbers)
 
     def flight(self, choice: Choice) -> xr.Dataset | str:
         """That of the chosen planner and policy on the stored cells, or the reason why there is none."""
@@ -188,7 +164,7 @@ class Browser:
         waypoints = np.arange(spec.grid.size)
         if not spec.groups:
             return waypoints
-        cells = Landscape(self._folder, spec).read(["throughput"], np.arange(spec.size))
+        cells = self.read(spec, ["throughput"], np.arange(spec.size))
         by_group = {name: values.reshape(len(spec.groups), -1) for name, values in cells.items()}
         return quantities.best_groups(by_group) * spec.grid.size + waypoints
 

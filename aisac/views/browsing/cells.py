@@ -3,9 +3,10 @@
 import numpy as np
 
 from aisac.one_cell import beams_for
+from aisac.scenario import Scenario
 from aisac.solvers.cells import describe_beams
+from aisac.store.disk.keys import Spec
 from aisac.variables import BEAMS, VARIABLES
-from aisac.views.browsing.browser import Visit
 from aisac.views.browsing.view import View
 from aisac.views.plots import crowds
 from aisac.views.plots.captions import shortened
@@ -16,7 +17,7 @@ from aisac.views.plots.site import names_of
 def cell_in(view: View) -> Cell | None:
     """The one that was clicked, else the one that was flown in this slot."""
     if view.clicked is not None:
-        return view.browser.cell(view.choice, Visit(view.slot, view.clicked, view.choice["psi"]))
+        return _stored(view, view.scenario, view.clicked, view.choice["psi"])
     if not view.flights:
         return None
     flight, slot = view.flights[0].variables, _slot(view)
@@ -24,10 +25,9 @@ def cell_in(view: View) -> Cell | None:
     floor_db = float(flight["sensing_floor_db"].values[slot]) if "sensing_floor_db" in flight else np.nan
     is_crowd, group = "share" in flight, chosen_group(view)
     members = [] if group is None else crowds.turns(view.flights[0], slot)[group][1]
-    if "tx_user" not in flight or (is_crowd and not members):
-        visit = Visit(slot, waypoint, psi, floor_db, tuple(members))
-        return view.browser.cell(view.choice, visit) if waypoint >= 0 else None
     scenario = with_floor(view.scenario_of(view.flights[0]), floor_db)
+    if "tx_user" not in flight or (is_crowd and not members):
+        return _stored(view, scenario, waypoint, psi, tuple(members)) if waypoint >= 0 else None
     if not is_crowd:
         values = {
             name: flight[name].values[slot]
@@ -57,6 +57,25 @@ def chosen_group(view: View) -> int | None:
     """By default the one with the largest share of the slot."""
     served = list(groups_in(view))
     return int(view.asked["group"] if view.asked.get("group") in served else served[0]) if served else None
+
+
+def _stored(view: View, scenario: Scenario, waypoint: int, psi: int, members: tuple[int, ...] = ()) -> Cell:
+    """Of a crowd, the cell of these ``members``, or else the best."""
+    slot, usual = min(view.slot, scenario.slots - 1), view.browser.spec(view.choice)
+    # A flight chooses its groups itself, whereas a sweep has recorded its own.
+    spec = Spec.of(scenario, psi, slot, usual.solver, None if members else usual.groups)
+    number = (
+        spec.groups.index(members) * spec.grid.size + waypoint
+        if members
+        else view.browser.numbers(spec)[waypoint]
+    )
+    values = {
+        name: column[0] for name, column in view.browser.read(spec, VARIABLES, np.array([number])).items()
+    }
+    x, y = scenario.grid.points(np.array(waypoint)).tolist()
+    return Cell.at(
+        scenario, psi, slot, (x, y), values, spec.groups[number // spec.grid.size] if spec.groups else None
+    )
 
 
 def _slot(view: View) -> int:

@@ -66,8 +66,7 @@ def landscapes(view: View) -> list[Plot]:
     ]
     titles: Sequence[str] = view.titles() if view.other else [""]
     if view.other and view["compare"] == "difference":
-        if view.scenario.grid != view.other.scenario.grid:
-            raise AisacError("These two have different grids, and so no difference: show them side by side.")
+        quantities.check_grids(view.scenario, view.other.scenario)
         fields, titles = [quantities.difference(*fields)], [" less ".join(titles)]
     scale = maps.scale_of(fields)
     return [

@@ -1,4 +1,4 @@
-"""A page in pieces, for pages/page.js. A piece gives some regions of the page a plot, more layers or HTML.
+"""A page in pieces, for the browser. A piece gives some regions of the page a plot, more layers or HTML.
 
 The explorer makes the pieces of one view at a time. A saved page holds each for all the views that it has.
 """

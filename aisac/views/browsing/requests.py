@@ -66,7 +66,6 @@ class Request:
                 asked["cell" if key == "waypoint" else key] = text
             elif key == "policy" and key not in view.browser.options:
                 asked[key] = kinds.policy_label(checked(key, text, kinds.policy))
-                view.browser.policies.extend({asked[key]} - set(view.browser.policies))
             else:
                 asked[key] = text if key in ("beam", "group") else _label(view, key, text)
         if "psi" in asked and "policy" not in view.browser.options:
@@ -75,9 +74,8 @@ class Request:
 
     def _maps(self, view: View) -> list[Plot]:
         if self.quantity:
-            offered = dict.fromkeys([*view.browser.quantities, "outage_probability"])
-            view.browser.quantities = list(offered)
-            view = view.changed(map=check_choice("quantity", self.quantity, offered))
+            view = view.changed(map=self.quantity)
+            check_choice("quantity", self.quantity, view.options("map"))
         if self.versus:
             key, text = _pair(view, "--versus", self.versus)
             value = Browser(view.browser.store, text).name if key == "sweep" else _label(view, key, text)

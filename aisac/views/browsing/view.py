@@ -8,7 +8,7 @@ import xarray as xr
 
 from aisac.planning import PLANNERS
 from aisac.results import scenario_of
-from aisac.scenario import Scenario
+from aisac.scenario import Scenario, kinds
 from aisac.views.browsing.browser import MEAN, Browser
 from aisac.views.plots.captions import axis_label, choice_words, option_label
 from aisac.views.plots.quantities import QUANTITIES
@@ -44,8 +44,8 @@ class View:
                 else {}
             ) | known
         offers: dict[str, Callable[[], dict[str, str]]] = {
-            "map": lambda: {name: QUANTITIES[name] for name in browser.quantities},
-            "policy": lambda: {policy: policy for policy in browser.policies},
+            "map": lambda: {name: QUANTITIES[name] for name in self._quantities()},
+            "policy": lambda: {policy: policy for policy in self._policies()},
             "versus": self._others,
             "compare": lambda: _COMPARISONS,
             "x": lambda: {
@@ -163,6 +163,19 @@ class View:
             swept, key=lambda dim: (dim == "user_seed", isinstance(swept[dim][0], str), -len(swept[dim]))
         )
         return list(dict.fromkeys([*ranked, "policy", "Q"]))
+
+    def _quantities(self) -> list[str]:
+        """Outages are not listed where a map's grey says as much, but can be asked for."""
+        return self.browser.quantities + ["outage_probability"] * (
+            self.asked.get("map") == "outage_probability"
+        )
+
+    def _policies(self) -> list[str]:
+        """Any other can be asked for too."""
+        try:
+            return [*self.browser.policies, kinds.policy_label(kinds.policy(str(self.asked.get("policy"))))]
+        except ValueError:
+            return self.browser.policies
 
     def _line_axes(self) -> list[str]:
         others = [

@@ -11,7 +11,7 @@ from pathlib import Path
 from aisac.errors import AisacError
 
 TILES = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
-_SHARED = ("wire.js", "patterns.js", "legend.js", "plots.js", "controls.js", "page.js")
+_SHARED = ("wire.js", "patterns.js", "legend.js", "plots.js", "pointer.js", "controls.js", "page.js")
 _FOLDER = Path(__file__).parent / "browser"
 
 

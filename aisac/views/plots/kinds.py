@@ -16,6 +16,7 @@ _TAKEN_BY = {
     "quantity": ("map", "curve", "distribution"),
     "versus": ("map", "curve", "distribution"),
     "flights": ("map",),
+    "slot": ("map",),
     "beam": ("beams", "receive"),
 }
 

@@ -1,7 +1,7 @@
 """Where one cell's beams point.
 
 A ``pattern`` layer holds the beams' weights, which are a hundredth the size of their patterns. `traced`
-turns them into lines or an image, as pages/patterns.js does in the browser.
+turns them into lines or an image, as pages/browser/patterns.js does in the browser.
 """
 
 from dataclasses import replace

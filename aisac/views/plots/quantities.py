@@ -76,10 +76,13 @@ def best_groups(cells: Cells) -> IntArray:
     )[-1]
 
 
+def check_grids(first: Scenario, second: Scenario) -> None:
+    if first.grid != second.grid:
+        raise AisacError("These two have different grids, and so no difference: show them side by side.")
+
+
 def difference(first: Field, second: Field) -> Field:
     """A cell is feasible if it is so in both."""
-    if first.values.shape != second.values.shape:
-        raise AisacError("These two have different grids, and so no difference: show them side by side.")
     is_missing = np.minimum(first.status, second.status) == Status.MISSING
     status = np.where(is_missing, Status.MISSING, np.maximum(first.status, second.status))
     return first._replace(

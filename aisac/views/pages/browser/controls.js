@@ -5,7 +5,11 @@ const CONTROLS = {
     const input = element("select", {disabled: options.length < 2, ariaLabel: label})
     input.append(...options.map(([value, text]) => element("option", {value}, text)))
     input.onchange = () => page.change({[key]: input.value})
-    const show = (state) => (input.selectedIndex = Math.max(0, options.findIndex(([value]) => value == state[key])))
+    const show = (state) =>
+      (input.selectedIndex = Math.max(
+        0,
+        options.findIndex(([value]) => value == state[key]),
+      ))
     return [element("label", {}, label, input), show]
   },
 
@@ -13,7 +17,8 @@ const CONTROLS = {
     const inputs = options.map(([value]) => element("input", {type: "checkbox", value}))
     const group = element("fieldset", {}, element("legend", {}, label))
     group.append(...options.map(([, text], at) => element("label", {}, inputs[at], text)))
-    group.onchange = () => page.change({[key]: inputs.filter((input) => input.checked).map((input) => input.value)})
+    group.onchange = () =>
+      page.change({[key]: inputs.filter((input) => input.checked).map((input) => input.value)})
     return [group, (state) => inputs.forEach((input) => (input.checked = state[key].includes(input.value)))]
   },
 

@@ -35,8 +35,20 @@ const SKELETON = `
 
 const TABS = {cell: "Cell", users: "Users", curve: "Curve", "what-if": "What if"}
 const TEXTS = ["heading", "trouble", "flights", "settings", "facts", "verdict", "curve-note", "changes"]
-const CONTROL_BOXES = ["choices", "solving", "printing", "slider", "beam-choices", "curve-choices", "trials", "form"]
-const WAYS = [["", "transmit"], ["receive", "receive"]]
+const CONTROL_BOXES = [
+  "choices",
+  "solving",
+  "printing",
+  "slider",
+  "beam-choices",
+  "curve-choices",
+  "trials",
+  "form",
+]
+const WAYS = [
+  ["", "transmit"],
+  ["receive", "receive"],
+]
 
 const shareOfWindow = (share, least) => () => Math.max(least, Math.round(share * innerHeight))
 const HEIGHTS = {
@@ -77,7 +89,8 @@ class Page {
   constructor({tabs, tiles, ask, ownsAddress}) {
     Object.assign(this, {ask, ownsAddress, root: element("div", {className: "aisac"})})
     this.root.append(element("div", {className: "columns", innerHTML: SKELETON}))
-    const made = (names, make) => Object.fromEntries(names.map((name) => [name, make(this.region(name), name)]))
+    const made = (names, make) =>
+      Object.fromEntries(names.map((name) => [name, make(this.region(name), name)]))
     this.figures = made(Object.keys(HEIGHTS), (box, name) => new Figure(box, HEIGHTS[name]))
     this.controls = made(CONTROL_BOXES, (box) => new ControlBox(box, this))
     this.tabs = tabs.map((tab) => element("button", {role: "tab", value: tab}, TABS[tab]))
@@ -86,7 +99,7 @@ class Page {
     const [isOn, address] = this.region("base-map").querySelectorAll("input")
     this.baseMap = {isOn, address: Object.assign(address, {value: tiles})}
     this.region("base-map").onchange = () => this.draw()
-    for (const name of ["timeline", "tracking"]) this.figures[name].onTap(({x}) => this.goToSlot(x))
+    for (const name of ["timeline", "tracking"]) onTap(this.figures[name], ({x}) => this.goToSlot(x))
   }
 
   region(name) {
@@ -105,9 +118,14 @@ class Page {
   goToSlot(wanted) {
     const {end} = this.frame.controls.find(({key}) => key == "slot")
     const slot = Math.min(Math.max(Math.round(wanted), 0), end)
-    const isOffered = (key, value) => this.frame.controls.some((c) => c.key == key && c.options.some(([v]) => v == value))
+    const isOffered = (key, value) =>
+      this.frame.controls.some((c) => c.key == key && c.options.some(([v]) => v == value))
     const followed = Object.entries(this.regions.follows ?? {}).map(([key, bySlot]) => [key, bySlot[slot]])
-    this.change({slot: String(slot), cell: "", ...Object.fromEntries(followed.filter((pair) => isOffered(...pair)))})
+    this.change({
+      slot: String(slot),
+      cell: "",
+      ...Object.fromEntries(followed.filter((pair) => isOffered(...pair))),
+    })
   }
 
   // `state` is left out of a frame that a later change has overtaken.
@@ -116,10 +134,17 @@ class Page {
     this.draw()
     if (!this.ownsAddress) return
     const pairs = Object.entries(state).flatMap(([key, value]) =>
-      Array.isArray(value) ? (value.length ? value : [""]).map((one) => [key, one]) : value ? [[key, value]] : [],
+      Array.isArray(value)
+        ? (value.length ? value : [""]).map((one) => [key, one])
+        : value
+          ? [[key, value]]
+          : [],
     )
     clearTimeout(this.addressTimer) // browsers limit how often an address may change
-    this.addressTimer = setTimeout(() => history.replaceState(null, "", `?${new URLSearchParams(pairs)}`), 100)
+    this.addressTimer = setTimeout(
+      () => history.replaceState(null, "", `?${new URLSearchParams(pairs)}`),
+      100,
+    )
   }
 
   draw() {
@@ -131,12 +156,23 @@ class Page {
     for (const name of TEXTS) this.region(name).innerHTML = regions[name] ?? ""
 
     const pattern = tab == "cell" && regions[state.way == "receive" ? "receive" : "beams"]
-    const beams = pattern ? [["", "all"], ...pattern.layers[0].columns.name.map((name) => [name, name])] : null
+    const beams = pattern
+      ? [["", "all"], ...pattern.layers[0].columns.name.map((name) => [name, name])]
+      : null
     const controls = [...this.frame.controls]
-    for (const [key, label, options] of pattern ? [["way", "pattern", WAYS], ["beam", "beam", beams]] : []) {
+    for (const [key, label, options] of pattern
+      ? [
+          ["way", "pattern", WAYS],
+          ["beam", "beam", beams],
+        ]
+      : []) {
       controls.push({type: "select", region: "beam-choices", key, label, options})
     }
-    for (const [name, box] of Object.entries(this.controls)) box.show(controls.filter(({region}) => region == name), state)
+    for (const [name, box] of Object.entries(this.controls))
+      box.show(
+        controls.filter(({region}) => region == name),
+        state,
+      )
 
     const plots = {...regions, ...this.withBaseMap(), beams: pattern && traced(pattern, state.beam)}
     const figures = Object.entries(this.figures)
@@ -159,14 +195,24 @@ class Page {
     const isOpenStreetMap = shows && address.value.includes("openstreetmap.org")
     this.region("credit").textContent = isOpenStreetMap ? "Base map © OpenStreetMap contributors" : ""
     const placed = ({columns: {x, y, right, top, tile}}) => {
-      const url = tile.map((path) => address.value.replace(/\{([zxy])\}/g, (_, axis) => path.split("/")["zxy".indexOf(axis)]))
-      return {kind: "tiles", columns: {x, y, url, width: right.map((v, at) => v - x[at]), height: top.map((v, at) => v - y[at])}}
+      const url = tile.map((path) =>
+        address.value.replace(/\{([zxy])\}/g, (_, axis) => path.split("/")["zxy".indexOf(axis)]),
+      )
+      return {
+        kind: "tiles",
+        columns: {x, y, url, width: right.map((v, at) => v - x[at]), height: top.map((v, at) => v - y[at])},
+      }
     }
     const laid = (plot) => {
       const layers = plot.layers.filter(({kind}) => kind != "tiles")
       const under = plot.layers.filter(({kind}) => kind == "tiles").map(placed)
-      return {...plot, layers: shows ? [...under, ...layers.map((layer) => ({...layer, alpha: 0.5}))] : layers}
+      return {
+        ...plot,
+        layers: shows ? [...under, ...layers.map((layer) => ({...layer, alpha: 0.5}))] : layers,
+      }
     }
-    return Object.fromEntries(["map", "other"].filter((name) => this.regions[name]).map((name) => [name, laid(this.regions[name])]))
+    return Object.fromEntries(
+      ["map", "other"].filter((name) => this.regions[name]).map((name) => [name, laid(this.regions[name])]),
+    )
   }
 }

@@ -41,14 +41,26 @@ function traced(plot, beam) {
     const columns = {value: sheet(level, "float32", [side, side])}
     return {...plot, layers: [{...source, kind: "image", columns, style: {}, scale}, ...marks]}
   }
-  const angles = Float64Array.from([...Array.from({length: steps + 1}, (_, at) => (90 * at) / steps), ...marked])
+  const angles = Float64Array.from([
+    ...Array.from({length: steps + 1}, (_, at) => (90 * at) / steps),
+    ...marked,
+  ])
   const watts = Array.from(angles.sort(), (angle) =>
     radiated(beams, array_shape, Math.cos((angle * Math.PI) / 180), 0),
   )
   const y = rows.map((_, at) => Float64Array.from(watts, (all) => decibels(all[at])))
   const peak = highest(y.map(highest))
   const raised = (levels) => (typeof levels == "number" ? levels + peak : levels.map(raised))
-  const columns = {x: y.map(() => angles), y, name: rows.map((at) => name[at]), colour: rows.map((at) => colour[at])}
+  const columns = {
+    x: y.map(() => angles),
+    y,
+    name: rows.map((at) => name[at]),
+    colour: rows.map((at) => colour[at]),
+  }
   const layers = marks.map((mark) => ({...mark, columns: {...mark.columns, y: raised(mark.columns.y)}}))
-  return {...plot, y_range: raised(plot.y_range), layers: [{...source, kind: "lines", columns, style}, ...layers]}
+  return {
+    ...plot,
+    y_range: raised(plot.y_range),
+    layers: [{...source, kind: "lines", columns, style}, ...layers],
+  }
 }

@@ -3,17 +3,28 @@
 const field = (name) => ({field: name})
 const XY = {x: field("x"), y: field("y")}
 const SHAPES = {xs: field("x"), ys: field("y")}
-const TEXT = {text_font_size: "11px", text_align: "center", text_baseline: "middle", background_fill_alpha: 0.7}
+const TEXT = {
+  text_font_size: "11px",
+  text_align: "center",
+  text_baseline: "middle",
+  background_fill_alpha: 0.7,
+}
 const GLYPHS = {
   points: ["Scatter", XY],
   line: ["Line", XY],
   lines: ["MultiLine", {...SHAPES, line_join: "round"}],
   areas: ["Patches", {...SHAPES, line_color: null}],
   ellipses: ["Ellipse", {...XY, width: field("width"), height: field("height"), angle: field("angle")}],
-  bars: ["Quad", {left: field("x"), bottom: field("y"), right: field("right"), top: field("top"), line_color: null}],
+  bars: [
+    "Quad",
+    {left: field("x"), bottom: field("y"), right: field("right"), top: field("top"), line_color: null},
+  ],
   text: ["Text", {...XY, text: field("text"), ...TEXT}],
   image: ["Image", {...XY, image: field("value"), dw: field("width"), dh: field("height")}],
-  tiles: ["ImageURL", {...XY, url: field("url"), w: field("width"), h: field("height"), anchor: "bottom_left"}],
+  tiles: [
+    "ImageURL",
+    {...XY, url: field("url"), w: field("width"), h: field("height"), anchor: "bottom_left"},
+  ],
 }
 const AXIS = {axis_label_text_font_style: "normal", axis_label_standoff: 3, minor_tick_line_color: null}
 const MAP_BORDERS = {left: 58, right: 12, top: 4, bottom: 44}
@@ -21,7 +32,10 @@ const MAP_BORDERS = {left: 58, right: 12, top: 4, bottom: 44}
 function makeRenderer({kind, columns, style = {}, scale, hover, words}) {
   const {Models} = Bokeh
   const [name, usual] = GLYPHS[kind]
-  const given = Object.entries(style).map(([key, value]) => [key, value in columns && key != "marker" ? field(value) : value])
+  const given = Object.entries(style).map(([key, value]) => [
+    key,
+    value in columns && key != "marker" ? field(value) : value,
+  ])
   const properties = {...usual, ...Object.fromEntries(given)}
   if (style.hatch_pattern) properties.hatch_color = style.line_color
   const colours = scale && new Models.LinearColorMapper({palette: scale.palette, nan_color: "#00000000"})
@@ -32,7 +46,9 @@ function makeRenderer({kind, columns, style = {}, scale, hover, words}) {
     data_source: new Models.ColumnDataSource(),
     level: kind == "tiles" ? "image" : "glyph",
   })
-  const formatters = words ? {"@status": new Models.CustomJSHover({args: {words}, code: "return words[value]"})} : {}
+  const formatters = words
+    ? {"@status": new Models.CustomJSHover({args: {words}, code: "return words[value]"})}
+    : {}
   const tool =
     hover &&
     new Models.HoverTool({
@@ -74,7 +90,13 @@ class Figure {
     const before = this.plot
     this.plot = plot
     this.title.textContent = plot.title
-    const frame = (shown) => [shown.is_map, !shown.x_range, !shown.y_range, !shown.ticks.length, shown.counts_x]
+    const frame = (shown) => [
+      shown.is_map,
+      !shown.x_range,
+      !shown.y_range,
+      !shown.ticks.length,
+      shown.counts_x,
+    ]
     const isNew = !before || !isSame(frame(before), frame(plot))
     if (isNew) this.build()
     const [below, left] = [this.model.below[0], this.model.left[0]]
@@ -84,7 +106,9 @@ class Figure {
     }
     if (plot.ticks.length && (isNew || !isSame(before.ticks, plot.ticks))) {
       below.ticker.ticks = plot.ticks.map(([place]) => place)
-      below.major_label_overrides = new Map(plot.ticks.map(([place, text]) => [place, new Bokeh.Models.PlainText({text})]))
+      below.major_label_overrides = new Map(
+        plot.ticks.map(([place, text]) => [place, new Bokeh.Models.PlainText({text})]),
+      )
     }
     for (const name of ["x_range", "y_range"]) {
       if (plot[name] && (isNew || !isSame(before[name], plot[name]))) {
@@ -100,8 +124,13 @@ class Figure {
   build() {
     const {Models} = Bokeh
     const {plot} = this
-    const range = (ends, range_padding) => (ends ? new Models.Range1d() : new Models.DataRange1d({range_padding}))
-    const tools = [new Models.PanTool(), new Models.WheelZoomTool({zoom_on_axis: !plot.is_map}), new Models.ResetTool()]
+    const range = (ends, range_padding) =>
+      ends ? new Models.Range1d() : new Models.DataRange1d({range_padding})
+    const tools = [
+      new Models.PanTool(),
+      new Models.WheelZoomTool({zoom_on_axis: !plot.is_map}),
+      new Models.ResetTool(),
+    ]
     const toolbar = new Models.Toolbar({tools, logo: null, autohide: true})
     const borders = plot.is_map ? MAP_BORDERS : {left: MAP_BORDERS.left, right: MAP_BORDERS.right}
     this.tools = tools
@@ -117,10 +146,14 @@ class Figure {
       ...Object.fromEntries(Object.entries(borders).map(([side, pixels]) => [`min_border_${side}`, pixels])),
     })
     const counting = plot.counts_x ? new Models.BasicTicker({min_interval: 1}) : new Models.BasicTicker()
-    const tickers = [plot.ticks.length ? new Models.FixedTicker() : counting, new Models.BasicTicker({desired_num_ticks: 5})]
+    const tickers = [
+      plot.ticks.length ? new Models.FixedTicker() : counting,
+      new Models.BasicTicker({desired_num_ticks: 5}),
+    ]
     tickers.forEach((ticker, dimension) => {
       this.model.add_layout(new Models.LinearAxis({ticker, ...AXIS}), dimension ? "left" : "below")
-      if (!plot.is_map && (dimension || !plot.ticks.length)) this.model.add_layout(new Models.Grid({dimension, ticker}))
+      if (!plot.is_map && (dimension || !plot.ticks.length))
+        this.model.add_layout(new Models.Grid({dimension, ticker}))
     })
   }
 
@@ -139,7 +172,14 @@ class Figure {
   fill(layers) {
     const drawn = new Map()
     for (const layer of layers) {
-      let key = JSON.stringify([layer.kind, layer.style, layer.hover, layer.words, layer.scale?.palette, Object.keys(layer.columns)])
+      let key = JSON.stringify([
+        layer.kind,
+        layer.style,
+        layer.hover,
+        layer.words,
+        layer.scale?.palette,
+        Object.keys(layer.columns),
+      ])
       while (drawn.has(key)) key += "'"
       const known = this.drawn.get(key) ?? makeRenderer(layer)
       const data = dataOf(layer)
@@ -150,7 +190,10 @@ class Figure {
     }
     if (!isSame([...drawn.keys()], [...this.drawn.keys()])) {
       this.model.renderers = Array.from(drawn.values(), ({renderer}) => renderer)
-      this.model.toolbar.tools = [...this.tools, ...Array.from(drawn.values(), ({tool}) => tool).filter(Boolean)]
+      this.model.toolbar.tools = [
+        ...this.tools,
+        ...Array.from(drawn.values(), ({tool}) => tool).filter(Boolean),
+      ]
     }
     this.drawn = drawn
   }
@@ -162,70 +205,15 @@ class Figure {
       const {left, right, top, bottom} = MAP_BORDERS
       const [across, up] = [plot.x_range, plot.y_range].map(([start, end]) => end - start)
       const pixels = Math.min((width - left - right) / across, (height - top - bottom) / up)
-      model.setv({frame_width: Math.max(1, Math.round(across * pixels)), frame_height: Math.max(1, Math.round(up * pixels))})
+      model.setv({
+        frame_width: Math.max(1, Math.round(across * pixels)),
+        frame_height: Math.max(1, Math.round(up * pixels)),
+      })
       return
     }
     const letters = Math.max(0, ...plot.ticks.map(([, text]) => text.length))
     const isCrowded = plot.ticks.length * (6.5 * letters + 4) > width - 70
     model.below[0].major_label_orientation = isCrowded ? "vertical" : "horizontal"
     model.setv({width, height: height + (isCrowded ? 6 * letters - 12 : 0)})
-  }
-
-  // The place under the pointer in the plot's units, and the pixels to one of them. Null outside the axes.
-  under(event) {
-    if (!this.view) return null
-    const {left, top} = this.view.canvas_view.el.getBoundingClientRect()
-    const [across, down, {frame}] = [event.clientX - left, event.clientY - top, this.view]
-    const isOnToolbar = event.composedPath().some((node) => node.classList?.contains("bk-Toolbar"))
-    if (isOnToolbar || !frame.bbox.contains(across, down)) return null
-    const pixels = frame.x_scale.compute(1) - frame.x_scale.compute(0)
-    return {x: frame.x_scale.invert(across), y: frame.y_scale.invert(down), pixels}
-  }
-
-  onTap(tapped) {
-    let from
-    this.box.addEventListener("pointerdown", (event) => (from = event), true)
-    this.box.addEventListener(
-      "pointerup",
-      (event) => {
-        const isStill = from && Math.hypot(event.clientX - from.clientX, event.clientY - from.clientY) < 4
-        const place = isStill && this.under(event)
-        if (place) tapped(place)
-      },
-      true,
-    )
-  }
-
-  // Lets the points of the layers with these labels be dragged. `dropped` gets the label, the row and the shift.
-  onDrag(labels, dropped) {
-    const nearest = (place) => {
-      const points = [...this.drawn.values()]
-        .filter(({layer}) => place && labels.includes(layer.label))
-        .flatMap((known) => Array.from(known.data.x, (x, row) => ({known, row, x, y: known.data.y[row]})))
-        .map((point) => ({...point, pixels: Math.hypot(point.x - place.x, point.y - place.y) * place.pixels}))
-      return points.filter(({pixels}) => pixels < 8).sort((a, b) => a.pixels - b.pixels)[0]
-    }
-    const pressed = (down) => {
-      const point = nearest(this.under(down))
-      if (!point) return
-      down.stopPropagation() // or the map would pan
-      down.preventDefault()
-      const {known, row} = point
-      const done = new AbortController()
-      let place = null
-      const moved = (event) => {
-        if (Math.hypot(event.clientX - down.clientX, event.clientY - down.clientY) < 4) return
-        place = this.under(event) ?? place
-        if (place) known.renderer.data_source.data = {...known.data, x: known.data.x.with(row, place.x), y: known.data.y.with(row, place.y)}
-      }
-      const released = () => {
-        done.abort()
-        known.renderer.data_source.data = known.data
-        if (place) dropped(known.layer.label, row, [place.x - point.x, place.y - point.y])
-      }
-      addEventListener("pointermove", moved, {signal: done.signal, capture: true})
-      addEventListener("pointerup", released, {signal: done.signal, capture: true})
-    }
-    this.box.addEventListener("pointerdown", pressed, true)
   }
 }

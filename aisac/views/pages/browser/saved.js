@@ -3,7 +3,9 @@
 function showSavedPage(data) {
   const part = unpacker(data.parts)
   const {state: first, controls, tables, tiles} = part(data.content)
-  const entries = tables.map((table) => new Map(table.entries.map(([values, number]) => [JSON.stringify(values), number])))
+  const entries = tables.map(
+    (table) => new Map(table.entries.map(([values, number]) => [JSON.stringify(values), number])),
+  )
   const heldSlot = (table, state) => String(table.slots?.findLast((slot) => slot <= state.slot) ?? state.slot)
 
   function piecesOf(state) {
@@ -27,7 +29,10 @@ function showSavedPage(data) {
   // An address may ask for what this page does not hold.
   const asked = {...first, ...stateInAddress()}
   for (const {type, key, options, end} of controls) {
-    const isOffered = type == "slider" ? /^(0|[1-9]\d*)$/.test(asked[key]) && asked[key] <= end : options.some(([value]) => value == asked[key])
+    const isOffered =
+      type == "slider"
+        ? /^(0|[1-9]\d*)$/.test(asked[key]) && asked[key] <= end
+        : options.some(([value]) => value == asked[key])
     if (type != "checks" && !isOffered) asked[key] = first[key]
   }
   ask(asked)

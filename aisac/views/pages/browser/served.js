@@ -32,7 +32,8 @@ export function render({model, el}) {
   function receive(isFirst) {
     const data = JSON.parse(model.frame)
     const frame = unpacker(data.parts)(data.content)
-    const isCurrent = isFirst || (!waiting && (!awaited || (frame.id == awaited.id && awaited.state == page.state)))
+    const isCurrent =
+      isFirst || (!waiting && (!awaited || (frame.id == awaited.id && awaited.state == page.state)))
     page.show(frame, isCurrent ? frame.state : undefined)
     if (frame.id == awaited?.id) awaited = null
     if (waiting && !awaited) send()
@@ -47,12 +48,13 @@ export function render({model, el}) {
   }
 
   const page = new Page({tabs: Object.keys(TABS), tiles: model.tiles, ask, ownsAddress: model.owns_address})
-  page.figures.map.onTap(({x, y}) => {
+  onTap(page.figures.map, ({x, y}) => {
     const [across, up, columns, rows] = page.frame.grid
     const [column, row] = [Math.floor((x * columns) / across), Math.floor((y * rows) / up)]
-    if (column >= 0 && column < columns && row >= 0 && row < rows) page.change({cell: String(row * columns + column), tab: "cell"})
+    if (column >= 0 && column < columns && row >= 0 && row < rows)
+      page.change({cell: String(row * columns + column), tab: "cell"})
   })
-  page.figures.map.onDrag(["user", "target"], (label, row, shift) =>
+  onDrag(page.figures.map, ["user", "target"], (label, row, shift) =>
     page.change({[`move.${label}s.${row}`]: shift.map((metres) => metres.toFixed(1)).join(), tab: "what-if"}),
   )
   model.on("frame", () => receive(false))
