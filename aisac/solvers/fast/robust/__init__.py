@@ -14,7 +14,7 @@ _MOST_NUMBERS = 2**22  # in the rows of the cells that are solved together
 _NO_FLOOR = -500.0  # as a logarithm
 _STILL_WORTH_TRYING = 1.1  # times the outage target: other draws may well keep it
 # In nats: a miss worth insisting on, how much higher that aims, and what it may miss by to be put to draws.
-_NEAR_MISS, _HIGHER, _NEAR_HIT = 3.5, 0.2, 0.7
+_NEAR_MISS, _HIGHER, _NEAR_HIT = 3.5, 0.2, 1.0
 _INSISTENT = 40 * STIFFNESS
 # And in a best effort, the room above the sensing floors, and the shortfall that counts as missing them.
 _SENSING_ROOM, _SENSING_MISS = 0.1, 0.3

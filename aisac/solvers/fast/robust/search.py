@@ -18,7 +18,7 @@ _STARTS_PER_EFFORT = 16
 _ROUNDS = 2
 # In nats: the gain that counts as another optimum, and the shortfall from a floor that no neighbour makes up.
 _WORTH_REVISITING, _OUT_OF_REACH = 0.05, 1.5
-_OUT_OF_STIFF_REACH = 0.3
+_OUT_OF_STIFF_REACH = 0.8
 # Logarithms of SINRs: of a user that has no rate to speak of, and of one that may be better starved.
 _SILENT, _WEAK = -4.0, 3.0
 _SERVED = 0.7  # nats above the floor
