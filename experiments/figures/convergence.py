@@ -11,6 +11,7 @@ from aisac.physics.scene import Scene
 from aisac.solvers.paper.alternation import Alternation, Step
 from aisac.solvers.paper.links import Links
 from aisac.solvers.paper.start import starting_design
+from aisac.views.plots.captions import settings_note
 from aisac.views.plots.colours import INK, stroke
 from aisac.views.plots.curves import series
 from experiments.figures.study import Study
@@ -40,12 +41,12 @@ class Recorded(Alternation):
 
 def draw(study: Study) -> None:
     flight = study.store.plan(study.scenario, policy="always")
-    plots, tables = [], []
+    plots, tables, note = [], [], settings_note(study.scenario, solver="paper", psi=1)
     for slot in SLOTS:
         x, y, fast = (float(flight[name][slot]) for name in ("x", "y", "throughput"))
         steps = _solved(study, x, y)
         tables.append(steps.assign(fast=fast, slot=slot, x=x, y=y))
-        plots.append(replace(_plot(steps, fast), title=f"slot {slot}, at ({x:g}, {y:g}) m"))
+        plots.append(replace(_plot(steps, fast), title=f"slot {slot}, at ({x:g}, {y:g}) m", note=note))
     study.save("fig4", plots, pd.concat(tables))
 
 

@@ -84,34 +84,59 @@ def _figure(plots: Sequence[Plot], wide: bool) -> Figure:
     legend_columns = columns_for(list(keys), width)
     notes = dict.fromkeys(plot.note for plot in plots if plot.note)
     note = artists.wrapped(" ".join(notes), int(width * _LETTERS_AN_INCH * 1.25)).splitlines()
-    scales = [dict.fromkeys(_scales(plot)) for plot in plots]
-    shared = [scale for scale in scales[0] if all(scale in others for others in scales)]
-    panel = max(_panel_inches(plot, (width - 0.6 * len(shared)) / across) for plot in plots)
+    scales = list(
+        dict.fromkeys(
+            layer.scale for plot in plots for layer in plot.layers if layer.scale and layer.scale.label
+        )
+    )
+    shared = [scale for scale in scales if all(_uses(plot, scale) for plot in plots)]
+    beside, below = shared[:1], shared[1:]  # two bars beside a map would leave it no room
+    panel = max(_panel_inches(plot, (width - 0.6 * len(beside)) / across) for plot in plots)
     shares = [1, 0.33] if any(plot.under for plot in plots) else [1]
-    height = down * panel * sum(shares) + 0.15 * ceil(len(keys) / legend_columns) + 0.11 * len(note) + 0.1
+    height = down * panel * sum(shares) + 0.5 * len(below) + 0.1
+    height += 0.15 * ceil(len(keys) / legend_columns) + 0.11 * len(note)
     figure: Any = Figure(figsize=(width, height), layout="compressed" if plots[0].is_map else "constrained")
-    grid = figure.add_gridspec(down * len(shares), across, height_ratios=shares * down)
-    drawn: list[Any] = []
-    for number, plot in enumerate(plots):
-        row, column = divmod(number, across)
-        is_alike = number and not (plot.is_map or plot.y_range) and plot.y_label == plots[0].y_label
-        axes = figure.add_subplot(grid[row * len(shares), column], sharey=drawn[0] if is_alike else None)
-        drawn.append(axes)
-        _draw(axes, plot, width / across)
-        if plot.under:
-            _draw(figure.add_subplot(grid[row * 2 + 1, column], sharex=axes), plot.under, width / across)
-            axes.set_xlabel("")
-            axes.tick_params(labelbottom=False)
-        for scale in scales[number].keys() - shared:
-            _colour_bar(figure, scale, [axes])
-    for scale in shared:
-        _colour_bar(figure, scale, drawn)
+    drawn = _panels(
+        figure, figure.add_gridspec(down * len(shares), across, height_ratios=shares * down), plots
+    )
+    for scale in scales:
+        users = [axes for axes, plot in zip(drawn, plots, strict=True) if _uses(plot, scale)]
+        label = textwrap.fill(scale.label, int(panel * down * _LETTERS_AN_INCH * 0.8))
+        place = {
+            "location": "bottom" if scale in below else "right",
+            "aspect": 30 if down > 1 else 22,
+            "pad": 0.02,
+        }
+        figure.colorbar(artists.colours_of(scale), ax=users, label=label, **place)
     if keys:
         tight = {"columnspacing": 1, "handletextpad": 0.4, "borderpad": 0, "frameon": False}
         figure.legend(keys.values(), keys, loc="outside upper center", ncols=legend_columns, **tight)
     if note:
         figure.supxlabel("\n".join(note), fontsize=5.5, color="#555555")
     return figure
+
+
+def _panels(figure: Any, grid: Any, plots: Sequence[Plot]) -> list[Any]:
+    """The axes of each plot. Those of one quantity share its range."""
+    rows, inches = 1 + any(plot.under for plot in plots), figure.get_figwidth() / grid.ncols
+    first: dict[str, Any] = {}
+
+    def add(plot: Plot, place: Any, above: Any = None) -> Any:
+        alike = None if plot.is_map or plot.y_range else first.get(plot.y_label)
+        axes = figure.add_subplot(place, sharex=above, sharey=alike)
+        _draw(axes, plot, inches)
+        first.setdefault(plot.y_label, axes)
+        return axes
+
+    drawn = []
+    for number, plot in enumerate(plots):
+        row, column = divmod(number, grid.ncols)
+        drawn.append(axes := add(plot, grid[row * rows, column]))
+        if plot.under:
+            add(plot.under, grid[row * rows + 1, column], axes)
+            axes.set_xlabel("")
+            axes.tick_params(labelbottom=False)
+    return drawn
 
 
 def _draw(axes: Any, plot: Plot, inches: float) -> None:
@@ -130,7 +155,7 @@ def _draw(axes: Any, plot: Plot, inches: float) -> None:
         is_crowded = len(names) * (max(map(len, names)) + 1) > (inches - 0.6) * _LETTERS_AN_INCH
         axes.set_xticks(places, names, rotation=90 if is_crowded else 0)
     elif plot.counts_x:
-        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 4, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
 def _panel_inches(plot: Plot, width: float) -> float:
@@ -140,13 +165,8 @@ def _panel_inches(plot: Plot, width: float) -> float:
     return frame + 1.85
 
 
-def _scales(plot: Plot) -> list[Scale]:
-    return [layer.scale for layer in plot.layers if layer.scale and layer.scale.label]
-
-
-def _colour_bar(figure: Figure, scale: Scale, beside: list[Any]) -> None:
-    slender = 30 if len(beside) > 3 else 22
-    figure.colorbar(artists.colours_of(scale), ax=beside, label=scale.label, aspect=slender, pad=0.02)
+def _uses(plot: Plot, scale: Scale) -> bool:
+    return any(layer.scale == scale for layer in plot.layers)
 
 
 def legend_keys(plots: Sequence[Plot]) -> dict[str, tuple[Any, ...]]:

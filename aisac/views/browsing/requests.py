@@ -15,7 +15,7 @@ from aisac.store import Store
 from aisac.values import checked
 from aisac.views import selections
 from aisac.views.browsing import figures
-from aisac.views.browsing.browser import Browser
+from aisac.views.browsing.browser import MEAN, Browser
 from aisac.views.browsing.cells import groups_in
 from aisac.views.browsing.view import MEASURES, View
 from aisac.views.plots import curves, maps
@@ -89,11 +89,10 @@ class Request:
         by = _key(view, "--by", self.by)
         if by == "planner":
             return figures.figure(view.changed(planner=list(view.browser.planners)), "map")
-        labels = [
-            text
-            for text in view.options(by)
-            if f"{by}={text}" != view.asked.get("versus") and by not in _NO_AXES
-        ]
+        left_out = (self.versus and view["versus"], f"user_seed={MEAN}")
+        labels = (
+            [] if by in _NO_AXES else [text for text in view.options(by) if f"{by}={text}" not in left_out]
+        )
         if not 0 < len(labels) <= curves.MOST_PANELS:
             raise AisacError(
                 f"--by {by} makes {len(labels)} maps, and a figure holds 1 to {curves.MOST_PANELS}."
