@@ -20,7 +20,7 @@ from aisac.views.plots.site import names_of
 BUTTONS = {
     "trial": "Solve as a new sweep",
     "extension": "Add to this sweep",
-    "scenario": "Download the scenario",
+    "scenario": "Download scenario",
     "forget": "Undo the changes",
 }
 _MOVE = re.compile(r"move\.(users|targets)\.(\d{1,9})=(-?\d+\.?\d*),(-?\d+\.?\d*)")

@@ -150,7 +150,7 @@ def tiles(scenario: Scenario) -> list[Layer]:
 
     (west, east), (south, north) = bounds(scenario)
     tile_m = max(east - west, north - south) / (_TILES_A_SIDE - 1)
-    zoom = int(np.clip(np.log2(_EQUATOR_M * np.cos(np.radians(scenario.origin[0])) / tile_m), 1, 19))
+    zoom = round(np.clip(np.log2(_EQUATOR_M * np.cos(np.radians(scenario.origin[0])) / tile_m), 1, 19))
     lat, lon = to_lat_lon(scenario.origin, np.array([(x, y) for x in (west, east) for y in (south, north)])).T
     lon = (lon - scenario.origin[1] + 180) % 360 - 180 + scenario.origin[1]  # across the date line
     places = 2**zoom * np.array([lon / 360 + 0.5, 0.5 - np.arcsinh(np.tan(np.radians(lat))) / (2 * np.pi)])

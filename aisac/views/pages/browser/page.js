@@ -16,7 +16,7 @@ const SKELETON = `
   <div class="maps"><div class="map"></div><div class="other"></div></div>
   <div class="credit"></div><div class="trouble"></div><div class="flights"></div><div class="slider"></div>
   <div class="timeline"></div><div class="legend" data-of="tracking"></div><div class="tracking"></div>
-  <div class="settings"></div><div class="facts"></div>
+  <div class="settings"></div>
 </main>
 <section>
   <nav role="tablist"></nav>
@@ -31,7 +31,8 @@ const SKELETON = `
     <div class="curve"></div><div class="outages"></div><div class="curve-note"></div>
   </div>
   <div data-tab="what-if"><div class="changes"></div><div class="trials"></div><div class="form"></div></div>
-</section>`
+</section>
+<div class="facts"></div>`
 
 const TABS = {cell: "Cell", users: "Users", curve: "Curve", "what-if": "What if"}
 const TEXTS = ["heading", "trouble", "flights", "settings", "facts", "verdict", "curve-note", "changes"]
