@@ -32,6 +32,12 @@ PIXEL = f"""([name, x, y]) => {{
     return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
 }}"""
 
+SHOWS_BUSY = """(select, value) => {
+    select.value = value
+    select.dispatchEvent(new Event("change"))
+    return !select.closest(".aisac").querySelector("[role=progressbar]").hidden
+}"""
+
 
 def is_fault(message):
     return message.type == "error" or (message.type == "warning" and message.text.startswith("[bokeh"))
@@ -130,8 +136,9 @@ def test_browsing_clicking_and_solving(small, store, page):
             f"{store.plan(scenario, solve=False).average_throughput:.2f}"
         )
 
-        choose(page, "antennas Q", "2")
+        assert page.get_by_label("antennas Q").evaluate(SHOWS_BUSY, "2")
         wait_for_map(page, stored.throughput.sel(psi=1, Q=2))
+        expect(page.get_by_role("progressbar")).to_be_hidden()
         page.mouse.click(*pixel(page, 625, 800))
         clicked = f"{float(stored.throughput.sel(psi=1, Q=2, waypoint=10)):.2f} bit/s/Hz"
         expect(page.locator(".verdict")).to_contain_text(clicked)
@@ -214,6 +221,8 @@ def test_a_saved_page_is_live_without_a_network(small, store, page, cli, tmp_pat
     np.testing.assert_allclose(
         10 ** (np.array(page.evaluate(LINES, "beams")) / 10), 10 ** (np.array(expected) / 10), atol=1e-9
     )
+    page.mouse.move(*pixel(page, 0.5, expected[0][1], "beams"), steps=2)
+    expect(page.locator(".bk-tooltip-content", has_text="U0").first).to_be_visible()
     for width in (700, 1920):
         page.set_viewport_size({"width": width, "height": 900})
         page.wait_for_function("() => document.documentElement.scrollWidth <= innerWidth")

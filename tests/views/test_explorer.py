@@ -268,6 +268,10 @@ def test_an_absent_solver_and_an_old_one_still_browse(small, store, cli, tmp_pat
     assert buttons(view_of(store, tab="what-if"))["trial"] is None
 
     with mock.patch.dict(BUILT_IN, fast=replace(BUILT_IN["fast"], revision=0)):
+        store.sweep(small, name="unsolved", Q=2)
         flight = store.plan(small.replace(name="old"))
     assert f"{flight.average_throughput:.2f}" in regions(view_of(store))["flights"]
-    assert "revision 0" in buttons(view_of(store, tab="what-if"))["trial"]
+    assert "revision 0" in buttons(view_of(store, "unsolved"))["map"]
+    trial = view_of(store, "old", tab="what-if", **{"set.antennas": "4"})
+    assert buttons(trial)["trial"] is None
+    assert "antennas = 4" in regions(view_of(store, solving.JOBS["trial"](trial)["sweep"]))["settings"]

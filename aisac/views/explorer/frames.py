@@ -21,7 +21,6 @@ _THE_BROWSERS = ("tab", "way", "beam")  # keys that only pass through
 def frame(view: View) -> dict[str, Any]:
     """Only the tab in view is made, since a curve plans a flight for each of its points."""
     browser, grid, tab = view.browser, view.scenario.grid, view.asked.get("tab")
-    hindrance = solving.hindrance(view)
     state = {"sweep": browser.name} | pieces.state(view) | view.resolved(["versus"])
     state |= {
         key: view.asked[key]
@@ -40,7 +39,7 @@ def frame(view: View) -> dict[str, Any]:
         controls.append(select("compare", "comparison", view.options("compare")))
 
     def button(label: str, action: str, region: str = "solving") -> Control:
-        why = hindrance if action in solving.JOBS else None
+        why = solving.hindrance(view, action) if action in solving.JOBS else None
         return {"type": "button", "region": region, "label": label, "action": action, "hindrance": why}
 
     try:
@@ -76,8 +75,7 @@ def frame(view: View) -> dict[str, Any]:
         if groups := groups_in(view):
             state["group"] = str(chosen_group(view))
             controls.append(select("group", "group", groups, "beam-choices"))
-    if hindrance and any(control.get("hindrance") for control in controls):
-        made.append({"trouble": paragraph(hindrance)})
+    made += [{"trouble": paragraph(why)} for why in {control.get("hindrance") for control in controls} if why]
     controls += [
         select("figure", "figure for print", _FIGURES, "printing"),
         select("format", "format", _PRINTING["format"], "printing"),

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from aisac.errors import AisacError
+from aisac.solvers.registry import renewed
 from aisac.views.browsing import figures
 from aisac.views.browsing.browser import MEAN, NOT_STORED, Browser, Choice
 from aisac.views.browsing.view import View
@@ -17,13 +18,13 @@ _POLL_SECONDS = 0.2
 Job = Callable[[View], dict[str, Any]]
 
 
-def hindrance(view: View) -> str | None:
-    """Why nothing can be solved for this view."""
+def hindrance(view: View, action: str) -> str | None:
+    """Why a button cannot solve. One that defines a sweep takes the solver's installed revision."""
     if not view.browser.store.writable:
         return "This store is read-only: copy it to solve more."
     spec = view.browser.spec(view.choice)
     try:
-        spec.solver.check_able(spec.typical_scene)
+        (renewed(spec.solver) if action in what_if.BUTTONS else spec.solver).check_able(spec.typical_scene)
     except AisacError as error:
         return str(error)
     return None
@@ -91,7 +92,7 @@ def _curve(view: View) -> dict[str, Any]:
 def _trial(view: View) -> dict[str, Any]:
     """A new sweep, shown beside the one that it came from."""
     store, scenario = view.browser.store, what_if.scenario(view)
-    solver = view.browser.spec(view.choice).solver
+    solver = renewed(view.browser.spec(view.choice).solver)
     for planner in view.labels("planner"):
         store.plan(scenario, planner, solver=solver)
     store.sweep(scenario, solver=solver)

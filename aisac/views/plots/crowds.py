@@ -18,7 +18,7 @@ from aisac.views.plots.routes import Route
 def rates(routes: Sequence[Route]) -> Plot:
     """The distribution over the users of what each gets during the flight."""
     if not all("user_throughput" in route.flight for route in routes):
-        raise AisacError("Only a saved flight, or one planned for an objective, has each user's rate.")
+        raise AisacError("This flight lacks its users' rates: plan it again with aisac run or Store.plan.")
     samples = [({"flight": route.label}, route("user_throughput")) for route in routes]
     label = f"a user's rate ({THROUGHPUT_UNITS})"
     return distributions(samples, "user_throughput", label, "users", [route.colour for route in routes])
