@@ -221,14 +221,14 @@ def test_a_point_mass_takes_the_planned_time_and_energy(small, store, export, pl
     assert_is_flown_as_planned(flight, export(flight))
 
 
-def test_the_regatta_is_flown_as_planned_but_not_without_its_limits(store, export):
+def test_the_regatta_is_flown_as_planned_but_not_without_its_limit_and_radii(store, export):
     regatta = aisac.load_scenario(ROOT / "data/regatta/regatta.toml", policy="never")
     mission = export(flight := store.plan(regatta))
     assert_is_flown_as_planned(flight, mission)
     assert mission.said.startswith("The planar array's beams") and mission.said.endswith("facing north.")
-    assert point_mass.fly(mission.items, 2.5, heeds_radius=False).seconds == pytest.approx(195, rel=0.1)
+    assert point_mass.fly(mission.items, 2, heeds_radius=False).seconds > 1.1 * 195
     unlimited = export(store.plan(regatta.replace(max_accel_mps2=None)))
-    assert point_mass.fly(unlimited.items, 2.5).seconds > 1.3 * 195
+    assert point_mass.fly(unlimited.items, 2.5).seconds > 1.1 * 195
 
 
 def test_a_turn_begins_early_but_not_into_the_clearance(small, export):

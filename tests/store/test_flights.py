@@ -77,10 +77,12 @@ def test_a_flight_follows_moving_users(small, store):
 
 def test_the_example_site_uses_every_option_and_keeps_its_limits(store):
     scenario = aisac.load_scenario(ROOT / "data" / "regatta" / "regatta.toml")
+    scenario = scenario.replace(streams=None, **{"users.clusters": 5})  # the docs' test flies the crowd
     flight = store.plan(scenario, strict=True)
     path = shapely.LineString(np.column_stack([flight.x, flight.y]))
-    assert not path.intersects(shapely.Polygon(scenario.no_fly[0][0]))
-    assert flight.speed.max() <= 15
+    assert path.distance(shapely.Polygon(scenario.no_fly[0][0])) >= 10
+    assert flight.speed.max() <= 12
+    assert aisac.track(flight).detection_probability.min() > 0.8999
     assert np.diff(np.flatnonzero(flight.psi)).tolist()[:6] == [1, 2, 4, 4, 4, 2]
     assert store.solved == scenario.grid.size * (1 + flight.attrs["sensing_slots"])
 
