@@ -1,58 +1,107 @@
-"""A Kalman filter for each target, fed with noisy ranges and direction cosines."""
+"""A Kalman filter for each target, fed with noisy ranges and direction cosines.
+
+A range fixes a ring, so a filter that linearises each look once, about a poor estimate, wastes much of it.
+This one keeps the places of the last few looks in its state, and weighs those looks again with each new one.
+"""
 
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from aisac.arrays import BoolArray, FloatArray
+from aisac.arrays import FloatArray
 from aisac.physics.detection import Sensor
 from aisac.physics.tracking import FIRST_COVARIANCE, Motion
 
+_OPEN_LOOKS = 8
 _PASSES = 4
 # Gauss-Hermite points and weights of a standard normal in the plane.
 _POINTS = np.sqrt(3) * np.array(list(product((-1, 0, 1), repeat=2)))
 _WEIGHTS = np.outer([1, 4, 1], [1, 4, 1]).ravel() / 36
 
 
-class Estimator:
-    """Holds the targets' states (x, y, vx, vy), shape (targets, 4), and their covariances."""
+class _Belief(NamedTuple):
+    """For each target, of (x, y, vx, vy) now and then of (x, y) at each open look, the oldest first."""
 
+    mean: FloatArray
+    covariance: FloatArray
+
+    def of(self, entries: list[int]) -> "_Belief":
+        return _Belief(self.mean[:, entries], self.covariance[:, entries][:, :, entries])
+
+
+class _Look(NamedTuple):
+    uav: FloatArray
+    measured: FloatArray
+    sinr: FloatArray
+
+
+class Estimator:
     def __init__(self, sensor: Sensor, motion: Motion, states: FloatArray) -> None:
-        self.sensor, self.motion, self.states = sensor, motion, states
-        self.covariances: FloatArray = np.tile(FIRST_COVARIANCE, (len(states), 1, 1))
+        self.sensor, self.motion = sensor, motion
+        self._open: list[_Look] = []
+        self._prior = _Belief(states, np.tile(FIRST_COVARIANCE, (len(states), 1, 1)))  # before the open looks
+        self._best = self._prior
+
+    @property
+    def states(self) -> FloatArray:
+        """(x, y, vx, vy), shape (targets, 4)."""
+        return self._best.mean[:, :4]
+
+    @property
+    def covariances(self) -> FloatArray:
+        return self._best.covariance[:, :4, :4]
 
     def coast(self) -> None:
-        self.states = self.states @ self.motion.transition.T
-        self.covariances = self.motion.coast(self.covariances)
+        size = self._best.mean.shape[1]
+        transition, disturbance = np.eye(size), np.zeros((size, size))
+        transition[:4, :4], disturbance[:4, :4] = self.motion
+        self._prior, self._best = (
+            _Belief(mean @ transition.T, transition @ covariance @ transition.T + disturbance)
+            for mean, covariance in (self._prior, self._best)
+        )
 
-    def correct(self, seen: BoolArray, uav: FloatArray, measured: FloatArray, sinr: FloatArray) -> None:
-        """Take in the ``seen`` targets' measurements, shape (seen, 3), whose variances are 1 / ``sinr``.
-
-        Each pass linearises about the result of the last. How far the measurements bend within that
-        result's ellipse counts as noise: a range to the millimetre fixes a ring, and no straight line.
-        """
-        prior, spread = self.states[seen], self.covariances[seen]
-        states, covariances = prior, spread
+    def correct(self, uav: FloatArray, measured: FloatArray, sinr: FloatArray) -> None:
+        """Take in measurements, shape (targets, 3), whose variances are 1 / ``sinr``. A miss has 0."""
+        entries = [*range(self._best.mean.shape[1]), 0, 1]
+        if len(self._open) == _OPEN_LOOKS:
+            self._prior = self._updated([self._open.pop(0)])
+            del entries[4:6]
+        self._prior, self._best = self._prior.of(entries), self._best.of(entries)
+        self._open.append(_Look(uav, measured, sinr))
         for _ in range(_PASSES):
-            centre = states[:, :2] - uav
-            slopes = self.sensor.gradients(centre)
-            expected, bending = self._bent(centre, covariances[:, :2, :2], slopes)
-            noise = np.eye(3) / sinr[:, None, None] + bending
-            cross = spread[:, :, :2] @ slopes.mT
-            gain = cross @ np.linalg.pinv(slopes @ cross[:, :2] + noise, hermitian=True)
-            surprise = measured - expected - (slopes @ (prior - states)[:, :2, None])[..., 0]
-            states = prior + (gain @ surprise[..., None])[..., 0]
-            kept = np.eye(4) - gain @ slopes @ np.eye(2, 4)
-            covariances = kept @ spread @ kept.mT + gain @ noise @ gain.mT
-        self.states[seen], self.covariances[seen] = states, covariances
+            self._best = self._updated(self._open)
+
+    def _updated(self, oldest: list[_Look]) -> _Belief:
+        """The prior after these looks, each linearised over the best belief's ellipse."""
+        (targets, size), count = self._best.mean.shape, len(oldest)
+        uav, measured, sinr = (np.array(part) for part in zip(*oldest, strict=True))
+        picks = np.eye(size)[4 : 4 + 2 * count].reshape(count, 1, 2, size)
+        centre = (picks @ self._best.mean[..., None])[..., 0] - uav[:, None]
+        gradients = self.sensor.gradients(centre)
+        expected, bending = self._bent(centre, picks @ self._best.covariance @ picks.mT, gradients)
+
+        # All the measurements of a target as one vector, in units of their noise.
+        scale = np.sqrt(sinr)[..., None]
+        slopes = np.hstack(list(scale[..., None] * gradients @ picks))
+        surprise = np.hstack(list(scale * (measured - expected)))[..., None]
+        blocks = np.eye(3) + sinr[..., None, None] * bending
+        noise = np.einsum("ltij,lm->tlimj", blocks, np.eye(count)).reshape(targets, 3 * count, 3 * count)
+
+        mean, covariance = self._prior
+        cross = covariance @ slopes.mT
+        gain = cross @ np.linalg.pinv(slopes @ cross + noise, hermitian=True)
+        step = gain @ (surprise - slopes @ (mean - self._best.mean)[..., None])
+        kept = np.eye(size) - gain @ slopes
+        return _Belief(mean + step[..., 0], kept @ covariance @ kept.mT + gain @ noise @ gain.mT)
 
     def _bent(
         self, centre: FloatArray, ellipse: FloatArray, slopes: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """The measurements' mean over an ellipse, and their covariance around the tangent plane."""
         variances, axes = np.linalg.eigh(ellipse)
-        steps = _POINTS @ (axes * np.sqrt(np.maximum(variances, 0))[:, None]).mT
-        level = self.sensor.measure(centre[:, None] + steps) - steps @ slopes.mT
+        steps = _POINTS @ (axes * np.sqrt(np.maximum(variances, 0))[..., None, :]).mT
+        level = self.sensor.measure(centre[..., None, :] + steps) - steps @ slopes.mT
         mean = _WEIGHTS @ level
-        apart = level - mean[:, None]
+        apart = level - mean[..., None, :]
         return mean, apart.mT * _WEIGHTS @ apart

@@ -68,9 +68,9 @@ class Loop:
             run.psi[slot] = slot == adaptive.next_slot if adaptive else self.psi[slot]
             sinr = self._serve(slot, estimator.states[:, :2], design, (*seed, slot), rng, run)
             if (seen := sinr > 0).any():
-                exact = self.sensor.measure(self.places[slot, seen] - self.path[slot])
-                measured = exact + rng.normal(size=exact.shape) / np.sqrt(sinr[seen, None])
-                estimator.correct(seen, self.path[slot], measured, sinr[seen])
+                exact = self.sensor.measure(self.places[slot] - self.path[slot])
+                measured = exact + rng.normal(size=exact.shape) / np.sqrt(np.where(seen, sinr, 1))[:, None]
+                estimator.correct(self.path[slot], measured, sinr)
             places, velocities = np.hsplit(estimator.states, 2)
             if adaptive and run.psi[slot]:
                 adaptive.note((np.hypot(*velocities.T)[:, None] if self.observes_speed else places).tolist())

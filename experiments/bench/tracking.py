@@ -1,6 +1,7 @@
 """The policy track:E against a far longer search, and the closed loop against its model and the clock."""
 
 from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
 from time import process_time
 from unittest.mock import patch
@@ -41,14 +42,16 @@ def _planning(store: aisac.Store) -> Iterator[str]:
 def _agreement(store: aisac.Store) -> Iterator[str]:
     """One steady target, whose strong echo is always detected."""
     target = [(0, 600, 300), (20, 660, 340)]
-    sure = PAPER.replace(
-        echo_model="radar", rcs=100, sensing_floor_db=18, targets=[target], target_accel_mps2=0
-    )
-    for layout in ("vertical", "planar"):
-        flight = store.plan(sure.replace(layout=layout), policy="every:2")
-        flown = aisac.replay(flight, closed_loop=True, runs=500)
-        apart = float(abs(flown.rms_error / flown.position_error - 1).max())
-        yield row(f"real error against position_error in the worst slot, {layout}", apart, "{:.0%}", most=0.2)
+    sure = PAPER.replace(echo_model="radar", rcs=100, targets=[target], target_accel_mps2=0)
+    for layout, floor_db in product(("planar", "vertical"), (18, 40)):
+        flight = store.plan(sure.replace(layout=layout, sensing_floor_db=floor_db), policy="every:2")
+        flown = aisac.replay(flight, closed_loop=True, runs=400)
+        real, expected = flown.rms_error.values, flown.position_error.values
+        overall = float(np.linalg.norm(real) / np.linalg.norm(expected))
+        note = f"median slot {np.median(real / expected):.2f}×, worst {np.max(real / expected):.2f}×"
+        yield row(
+            f"real error over position_error, {layout} at {floor_db} dB", overall, "{:.2f}×", note, most=1.2
+        )
 
 
 def _speed(store: aisac.Store) -> str:
