@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 import aisac
-from experiments.figures import claims, comparisons, convergence, errors, trajectories
+from experiments.figures import claims, comparisons, convergence, errors, frontier, nearness, trajectories
 from experiments.figures.study import Study
 
 PARTS = {
@@ -13,7 +13,9 @@ PARTS = {
     "7": comparisons.draw_policies,
     "8": comparisons.draw_antennas,
     "claims": claims.measure,
+    "nearness": nearness.measure,
     "errors": errors.draw,
+    "frontier": frontier.draw,
 }
 
 
