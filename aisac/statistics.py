@@ -1,4 +1,4 @@
-"""Statistics over samples: the user layouts of ``user_seed``, or the draws of a replay."""
+"""Statistics over samples: the user layouts of ``user_seed``, or the draws or runs of a replay."""
 
 import json
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from aisac.errors import AisacError, check_choice
 from aisac.store.sweeps.recipe import Recipe
 from aisac.variables import THROUGHPUT_UNITS, is_solved
 
-SAMPLES = ("user_seed", "draw")
+SAMPLES = ("user_seed", "draw", "run")
 CONFIDENCE = 0.95
 _WITHIN_A_MAP = ("waypoint", "slot", "group")
 _MOST_ROWS = 24
@@ -65,7 +65,7 @@ def measures(result: xr.Dataset, quantity: str | None = None) -> xr.Dataset:
         ["throughput", check_choice("quantity", quantity or "throughput", [*scalars, "outage"])]
     )
     names.pop("outage", None)
-    is_replay = "draw" in result.dims
+    is_replay = "draw" in result.dims or "run" in result.dims
     read = result[[*names, "feasible", *(["status"] if "status" in result else [])]].compute()
     solved = read.status.copy(data=is_solved(read.status.values)) if "status" in read else True
     within = [dim for dim in _WITHIN_A_MAP if dim in read.dims]

@@ -52,3 +52,11 @@ def test_a_long_table_is_cut(small, store):
 
 def test_a_distribution_leaves_out_what_is_missing():
     np.testing.assert_array_equal(distribution([3, np.nan, 1]), [[1, 3], [0.5, 1]])
+
+
+@pytest.mark.parametrize("how", [{"draws": 4, "typical": True}, {"runs": 4, "closed_loop": True}])
+def test_a_replay_is_a_sample_too(small, store, how):
+    replayed = aisac.replay(store.plan(small), **how)
+    [row] = summarise(replayed).itertuples()
+    assert (row.samples, row.throughput) == (4, pytest.approx(float(replayed.throughput.mean())))
+    assert row.outage == pytest.approx(1 - float(replayed.feasible.mean()))

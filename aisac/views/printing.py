@@ -10,6 +10,7 @@ import xarray as xr
 from aisac.errors import AisacError, check_choice
 from aisac.exports.figures.description import Plot
 from aisac.exports.figures.printing import check_suffix, write_figure
+from aisac.statistics import sample_dims
 from aisac.views import selections
 from aisac.views.landscapes import free_dims, landscapes
 from aisac.views.plots.kinds import KINDS, OF_A_CELL, check_options
@@ -76,7 +77,7 @@ def _usual_kind(result: xr.Dataset, x: str | None) -> str:
         return "map"
     if "tx_user" in result:
         return "beams"
-    return "distribution" if {"user_seed", "draw"} & set(result.dims) else "curve"
+    return "distribution" if sample_dims(result) else "curve"
 
 
 def _plots(results: list[xr.Dataset], kind: str, options: Mapping[str, Any]) -> list[Plot]:

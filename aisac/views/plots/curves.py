@@ -16,7 +16,7 @@ from aisac.views.plots.colours import ALARM, INK, MARKERS, PLANNER_COLOURS, SERI
 
 _MOST_LINES = 6  # on one pair of axes, if another dimension can make panels
 MOST_PANELS = 12
-_SAMPLE_WORDS = {"user_seed": "user layouts", "draw": "draws"}
+_SAMPLE_WORDS = {"user_seed": "user layouts", "draw": "draws", "run": "runs"}
 _VALUE_HOVER = (("", "@name"), ("at", "@at"), ("value", "@words"))
 
 
