@@ -1,15 +1,18 @@
 """A user's function as it was when its cells were keyed: checked before it runs, and sent by value."""
 
+import os
 import pickle
+import platform
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
-from typing import Any, Self
+from types import ModuleType
+from typing import Any, NamedTuple, Self
 
 from aisac.errors import AisacError, TransportError
-from aisac.solvers.custom.fingerprint import Place, fingerprint
+from aisac.solvers.custom.fingerprint import Fingerprint, Place, fingerprint
 
 Function = Callable[..., Any]
 
@@ -18,6 +21,14 @@ _RUNNING = threading.RLock()
 # What a function does to its own variables, such as filling a cache, is no edit. While such a variable is as
 # the function left it, it counts with the digest that it had before.
 _STAND_INS: dict[tuple[Place, str], str] = {}
+
+
+class _Parcel(NamedTuple):
+    """A function, the user's modules that it imports when it is called, and the process that sent them."""
+
+    function: Function
+    imported: dict[str, ModuleType]
+    home: tuple[str, int]
 
 
 class PinnedCode:
@@ -43,7 +54,10 @@ class PinnedCode:
     @contextmanager
     def running(self, label: str) -> Iterator[Function]:
         if self.function is None:
-            yield _unpacked(self.payload, label, threading.get_ident())
+            function, imported, home = _unpacked(self.payload, label, threading.get_ident())
+            if home != _this_process():  # where these modules may be absent, or as they were before an edit
+                sys.modules.update(imported)
+            yield function
             return
         with _RUNNING:
             before = self._unchanged(label).variables
@@ -57,10 +71,10 @@ class PinnedCode:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.payload is None and self.function is not None:
             with _RUNNING:
-                self.payload = _by_value(self.function, self._unchanged(_name(self.function)).modules)
+                self.payload = _by_value(self.function, self._unchanged(_name(self.function)))
         return type(self), (self.digest, None, self.payload)
 
-    def _unchanged(self, label: str) -> Any:
+    def _unchanged(self, label: str) -> Fingerprint:
         if (now := fingerprint(self.function, _STAND_INS)).digest != self.digest:
             raise AisacError(
                 f"Something that solver {label} uses has changed since this sweep was defined, so its cells "
@@ -70,16 +84,16 @@ class PinnedCode:
 
 
 @lru_cache(maxsize=32)
-def _unpacked(payload: bytes, label: str, thread: int) -> Function:
+def _unpacked(payload: bytes, label: str, thread: int) -> _Parcel:
     """Each thread has a copy of its own, which keeps its state from batch to batch."""
     try:
-        function: Function = pickle.loads(payload)
+        parcel: _Parcel = pickle.loads(payload)
     except Exception as error:
         raise TransportError(
             f"Solver {label} cannot be loaded on a worker ({type(error).__name__}: {error}): install there "
             "what it imports, and keep it from open files, locks and the like."
         ) from None
-    return function
+    return parcel
 
 
 class _Unsendable:
@@ -96,19 +110,24 @@ def _refuse(cause: str) -> None:
     raise pickle.PicklingError(cause)
 
 
-def _by_value(function: Function, modules: set[str]) -> bytes:
+def _by_value(function: Function, reached: Fingerprint) -> bytes:
     """With the user's modules inside, since a worker may lack them or have another version."""
     import cloudpickle
 
+    imported = {name: sys.modules[name] for name in reached.imported - {"__main__"}}
     with ExitStack() as stack:
-        for name in modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}:
+        for name in reached.modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
-            return bytes(cloudpickle.dumps(function))
+            return bytes(cloudpickle.dumps(_Parcel(function, imported, _this_process())))
         except Exception as error:
             return pickle.dumps(_Unsendable(str(error)))
 
 
 def _name(function: Function) -> str:
     return str(getattr(function, "__name__", function))
+
+
+def _this_process() -> tuple[str, int]:
+    return platform.node(), os.getpid()

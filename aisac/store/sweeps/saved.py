@@ -7,6 +7,7 @@ from typing import Any
 
 from aisac.errors import StorageError
 from aisac.store.disk.catalogue import Catalogue
+from aisac.store.disk.keys import digest
 from aisac.store.disk.zarr_files import DamageError
 from aisac.store.sweeps.recipe import Recipe
 
@@ -56,8 +57,14 @@ class SavedSweeps:
             renamed = replace(recipe, name=f"{recipe.name}~{suffix}" if suffix else recipe.name)
             if (saved := self._saved(renamed.name)) is None:
                 self.catalogue.write_sweep(renamed.to_json(), saved_ns)
-            if saved is None or Recipe.from_json(saved) == renamed:
+            if saved is None or _is_same(saved, renamed):
                 return
+
+
+def _is_same(saved: dict[str, Any], recipe: Recipe) -> bool:
+    """Each edit of a user's solver leaves a sweep behind, and reading one searches for its function."""
+    solvers = [digest(about.get("solvers", {})) for about in (saved, recipe.to_json())]
+    return solvers[0] == solvers[1] and Recipe.from_json(saved) == recipe
 
 
 def _site(recipe: Recipe) -> dict[str, Any]:
