@@ -1,5 +1,6 @@
 """From a planner's name, or from a user's path, to a flight."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from aisac.planning.fairness.groups import as_members
 from aisac.planning.fairness.objectives import is_per_user
 from aisac.planning.fairness.search import best_flight
 from aisac.planning.paths import check_path
+from aisac.planning.policies import error_bound
 from aisac.planning.task import Route
 from aisac.scenario import Scenario
 from aisac.solvers.interface import Solver
@@ -30,6 +32,15 @@ def foreseen_jobs(closelist: Closelist, planner: str) -> list[Batch]:
 def planned(filler: Filler, scenario: Scenario, solver: Solver, planner: str, *, solves: bool) -> xr.Dataset:
     closelist = Closelist(filler, scenario, solver, solves=solves)
     closelist.solve(foreseen_jobs(closelist, planner))
+    if (bound_m := error_bound(scenario)) and (closelist.groups or is_per_user(scenario)):
+        from aisac.store.flights.rivals import best_tracking
+
+        return best_tracking(scenario, bound_m, partial(_flight, closelist, planner))
+    return _flight(closelist, planner, scenario)
+
+
+def _flight(closelist: Closelist, planner: str, scenario: Scenario) -> xr.Dataset:
+    """``scenario`` is the closelist's, or differs from it in its policy alone."""
     gap = 0.0 if planner == "optimal" else None
     if planner == "optimal" and is_per_user(scenario):
         everyone = (tuple(range(len(scenario.users))),)
