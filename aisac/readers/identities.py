@@ -1,7 +1,8 @@
 """Choosing the column that says which rows make a track, by its title and by what it holds."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -26,20 +27,29 @@ class Grouping:
         self.is_complete = len(self.rows) == is_timed.sum()
 
     @cached_property
+    def _steps(self) -> tuple[IntArray, IntArray]:
+        return steps(self.rows, self.column.codes, self.seconds)
+
+    @cached_property
+    def step_metres(self) -> FloatArray:
+        return self.found.metres_between(*self._steps)
+
+    @cached_property
+    def clashes(self) -> BoolArray:
+        """The steps that put a track in two places at one time."""
+        before, after = self._steps
+        return np.asarray((self.seconds[before] == self.seconds[after]) & (self.step_metres > 0))
+
+    @cached_property
     def is_plausible(self) -> bool:
         """Whether its tracks are seldom in two places at once, or faster than anything."""
-        before, after = steps(self.rows, self.column.codes, self.seconds)
-        metres, seconds = self.found.metres_between(before, after), self.seconds[after] - self.seconds[before]
+        before, after = self._steps
+        metres, seconds = self.step_metres, self.seconds[after] - self.seconds[before]
         if (lines := self.found.lines) is not None:  # lines that it joins must follow one another
             switches = (lines[before] != lines[after]) & (lines[before] > 0)
-            if (
-                switches.sum() > len(np.unique(lines[before][switches]))
-                or (switches & (seconds == 0) & (metres > 0)).any()
-            ):
+            if switches.sum() > len(np.unique(lines[before][switches])) or (switches & self.clashes).any():
                 return False
-        return bool(
-            (is_impossible(metres, seconds) | ((seconds == 0) & (metres > 0))).sum() <= len(metres) / 5
-        )
+        return bool((is_impossible(metres, seconds) | self.clashes).sum() <= len(metres) / 5)
 
     @property
     def makes_tracks(self) -> bool:
@@ -52,6 +62,10 @@ class Grouping:
         return len(np.unique(theirs * len(self.column.texts) + self.column.codes[rows])) > len(
             np.unique(theirs)
         )
+
+
+def as_one_track(found: Records, seconds: FloatArray) -> Grouping:
+    return Grouping(found, seconds, Column("", ["all"], np.zeros(len(seconds), int)))
 
 
 def in_order(rows: IntArray, owners: IntArray, seconds: FloatArray) -> IntArray:
@@ -101,16 +115,17 @@ def choose_id(found: Records, seconds: FloatArray, may_guess: bool) -> Column | 
     tracking = [grouping for grouping in loose if grouping.makes_tracks]
     if best and best.makes_tracks:
         return _chosen(best, firm + [grouping for grouping in tracking if best.splits(grouping)])
+    courses = list(filter(_may_number_tracks, headings))
+    if any(not course.clashes.any() for course in courses):
+        tracking = [g for g in tracking if g.column not in vague or not g.clashes.any()]
     if tracking and not specific:
         finest = max(tracking, key=lambda grouping: (grouping.is_complete, grouping.count))  # merges least
         apart = generic or [g for g in loose if g.is_complete and g.tracked_share < 0.5]
-        if not apart or (not best and _counts_rows(apart[0]) and len(finest.rows) >= 3 * finest.count):
+        is_long = len(finest.rows) >= 3 * finest.count
+        if not apart or (not best and _counts_rows(apart[0]) and is_long):
             return _chosen(finest, tracking + headings)
-        if finest.tracked_share >= 0.8:
+        if finest.tracked_share >= 0.8 and (is_long or _counts_rows(apart[0])):
             return _doubted(finest, f"and not from {apart[0].column.title!r}, which makes no tracks")
-    courses = [
-        g for g in headings if g.makes_tracks and not any("." in t.rstrip("0.") for t in g.column.texts)
-    ]
     if courses and not best:
         return courses[0].column if courses[0].count == 1 else _doubted(courses[0], "which may be a heading")
     if fallback := best or next(iter(generic), None):
@@ -140,6 +155,15 @@ def _among_identifiers(best: Grouping | None, specific: list[Grouping], generic:
     return _chosen(best, specific + generic)
 
 
+def _may_number_tracks(heading: Grouping) -> bool:
+    """Whole numbers, which do not merely cut one unbroken track into pieces."""
+    if not heading.makes_tracks or any("." in text.rstrip("0.") for text in heading.column.texts):
+        return False
+    whole = as_one_track(heading.found, heading.seconds)
+    is_unbroken = whole.is_plausible and whole.step_metres.max() <= 2 * heading.step_metres.max()
+    return heading.count == 1 or not is_unbroken
+
+
 def _is_unknown(column: Column) -> bool:
     return column.key not in (*titles.IDS, *titles.ROW_IDS, *titles.TIMES) and not titles.NOT_IDS.fullmatch(
         column.key
@@ -156,10 +180,21 @@ def _counts_rows(grouping: Grouping) -> bool:
 
 
 def _chosen(best: Grouping, rivals: list[Grouping]) -> Column:
-    for rival in rivals:
+    for rival in chain(rivals, _smoother_than(best)):
         if rival is not best and rival.count > 1 and rival.makes_tracks and rival.splits(best):
             return _doubted(best, f"although {rival.column.title!r} would make other tracks")
     return best.column
+
+
+def _smoother_than(best: Grouping) -> Iterator[Grouping]:
+    """A shared name or a counter hops between things, which a column with any title may tell apart."""
+    if best.column.key in titles.IDS or (usual_m := np.median(best.step_metres)) < _NOISE_M / 5:
+        return
+    for column in filter(_is_unknown, best.found.columns):
+        if 1 < len(column.texts) <= len(best.rows) / 3:
+            rival = Grouping(best.found, best.seconds, column)
+            if rival.is_complete and np.median(rival.step_metres) < usual_m / 3:
+                yield rival
 
 
 def _doubted(best: Grouping, doubt: str) -> Column:

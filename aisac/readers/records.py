@@ -161,6 +161,9 @@ def look_like_degrees(points: FloatArray) -> bool:
     is_typed = (possible.round(8) == possible).all(axis=1)  # or copied, but not computed
     if (is_typed & (possible.round(3) != possible).any(axis=1)).sum() >= len(points) / 2:
         return True
+    has_round_strays = 1 < is_fine.sum() == (points.round(2) != points).any(axis=1).sum()  # however many
+    if has_round_strays and 0 < np.ptp(possible[is_fine], axis=0).max() < 0.5:
+        return True
     # Around a real point, and not the median of each axis, which may lie between two clusters.
     for amid in possible[np.linspace(0, len(possible) - 1, 5).astype(int)]:
         apart = np.abs((possible - amid + 180) % 360 - 180).max(axis=1)

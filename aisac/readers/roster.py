@@ -12,7 +12,7 @@ from aisac.readers import identities, titles
 from aisac.readers.formats import read_records
 from aisac.readers.missing import with_positions
 from aisac.readers.records import NOTHING, Column, Records, counted, warn
-from aisac.readers.times import Times, read_times, time_columns
+from aisac.readers.times import Times, read_times, time_columns, unread_time_column
 
 NONE = "none"  # as id_column: all rows are one track. As time_column: every row stands alone.
 
@@ -52,6 +52,11 @@ def read_roster(
     if times is None:
         if time_column is None:
             _check_untimed(found, ids)
+            if not columns and (unread := unread_time_column(found)):
+                warn(
+                    f"{path}: {unread.title!r} may hold times, but every row is taken to stand alone: set "
+                    f'time_column to it, or to "{NONE}" if that is right.'
+                )
         return Roster(found, np.arange(len(found.places)), ids, None)
     seconds = times.seconds_since(None)
     if id_column is None:
@@ -124,7 +129,7 @@ def _check_untimed(found: Records, asked: Column | None) -> None:
 def _is_one_track(found: Records, seconds: FloatArray) -> bool:
     if found.lines is not None or len(seconds) < 2:
         return False
-    whole = identities.Grouping(found, seconds, Column("", ["all"], np.zeros(len(seconds), int)))
+    whole = identities.as_one_track(found, seconds)
     if is_one := whole.is_complete and whole.makes_tracks:
         warn(
             f"{found.path}: has times but no id, so is taken for one track. Set id_column (to "

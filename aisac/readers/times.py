@@ -27,6 +27,8 @@ MIXED_ZONES = "some timestamps have a time zone and some have none: give all or 
 
 _SPREADSHEET_DAYS = (25_569, 73_050)  # 1970 to 2099
 _TIMELY = re.compile("time|date|stamp|epoch|unix|seen|when|created|updated|recorded|utc|^ts$")
+_UNIX = re.compile(r"[12]\d{9}(\d{3})*(\.\d*)?$")
+_YEAR_AND_CLOCK = re.compile(r"(?=.*\b(19|20)\d\d).*\d:\d\d|20\d\d[01]\d[0-3]\dT?[0-2]\d{5}(Z|$)")
 # Exports in UTC that do not say so: MarineCadastre, the Danish Maritime Authority and Movebank.
 _IN_UTC = ("basedatetime", DANISH_AIS, "individuallocalidentifier")
 
@@ -53,13 +55,36 @@ def time_columns(found: Records) -> tuple[list[Column], bool]:
     if known := [column for column in found.named(titles.TIMES) if not NOTHING.issuperset(column.texts)]:
         rivals = [column for column in known if column.key in titles.PLAIN_TIMES]
         return (rivals if known[0] in rivals else known[:1]), True
-    timely = [column for column in found.columns if column.looks(STAMP.match) or _is_unix(column)]
+    timely = [column for column in found.columns if column.looks(_is_stamp) or _is_unix(column)]
     timely += [column for column in found.columns if column.looks(is_clock) and _TIMELY.search(column.key)]
     return sorted(timely, key=lambda column: -len(column.texts))[:1], False
 
 
+def _is_stamp(text: str) -> bool:
+    """A date with a time of day, even in a form that cannot be read."""
+    return bool(STAMP.match(text) or _YEAR_AND_CLOCK.match(text[:40]))
+
+
 def _is_unix(column: Column) -> bool:
-    return bool(_TIMELY.search(column.key)) and column.looks(re.compile(r"[12]\d{9}(\d{3})*(\.\d*)?$").match)
+    """Under a title that says nothing, ten digits may be a serial number: they must be recent and close."""
+    if not column.looks(_UNIX.match):
+        return False
+    if _TIMELY.search(column.key):
+        return True
+    seconds = [int(text[:10]) for text in column.texts if _UNIX.match(text)]
+    is_id = column.key.endswith("id") or column.key in (*titles.IDS, *titles.NAMES)
+    return not is_id and 1.3e9 < min(seconds) < max(seconds) < min(2.2e9, min(seconds) + 3e6)
+
+
+def unread_time_column(found: Records) -> Column | None:
+    """Such as ``sim_time``: numbers that mostly rise, in a unit that nothing tells."""
+    for column in found.columns:
+        is_timely = {"time", "timestamp", "timestep", "seconds", "epoch"} & set(titles.words(column.title))
+        if is_timely and (numbers := number_formats.plain_numbers(column.texts)) is not None:
+            changes = np.diff(numbers[column.codes])
+            if (changes > 0).sum() >= max(2, 2 * (changes < 0).sum()):
+                return column
+    return None
 
 
 def read_times(found: Records, column: Column, has_offset: bool) -> Times:

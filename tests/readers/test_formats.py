@@ -168,6 +168,12 @@ def test_a_circle_in_every_format(site, name):
     assert 1 < zone.area / (np.pi * 80**2) < 1.01
 
 
+def test_the_span_of_a_placemark_begins_at_its_time(site):
+    point = "<name>ferry</name><TimeSpan><begin>{2}</begin></TimeSpan>"
+    point += "<Point><coordinates>{0},{1}</coordinates></Point>"
+    assert site(kml(*(point.format(*fix) for fix in FIXES)), "a.kml").targets == site(CSV).targets
+
+
 def test_a_radius_in_feet(site):
     with pytest.warns(aisac.AisacWarning, match="feet"):
         scenario = site(
@@ -240,7 +246,7 @@ def test_misplaced_zones_are_never_silent(site):
     ] == pytest.approx(scenario.no_fly[0][0][0], abs=0.01)
 
 
-@pytest.mark.parametrize("stray", ["0,0", "500,500", "8101,47.3", "-70.5,20.1"])
+@pytest.mark.parametrize("stray", ["0,0", "500,500", "8101,47.3", "-70.5,20.1", "999,999\n" * 9])
 def test_a_stray_row_does_not_hide_degrees(site, paper, stray):
     text = "x,y\n" + each("{},{}\n") + stray
     with pytest.warns(aisac.AisacWarning, match="look like degrees: set crs"):

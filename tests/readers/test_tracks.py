@@ -101,6 +101,10 @@ def test_usual_exports_give_the_same_two_tracks(site, export):
     [
         ("Boot,time,lat,lon", "b{who},{s},{lat},{lon}", "'Boot', by what it holds", {"id_column": "boot"}),
         ("id,Zeit,lat,lon", "{who},{t},{lat},{lon}", "'Zeit', by what it holds", {"time_column": "Zeit"}),
+        ("vid,tmstmp,lat,lon", "{who},{t:%Y%m%d %X},{lat},{lon}", "'tmstmp'", {"time_column": "tmstmp"}),
+        ("id,Zeit,lat,lon", "{who},{t:%Y%m%dT%H%M%SZ},{lat},{lon}", "'Zeit'", {"time_column": "Zeit"}),
+        ("id,Zeit,lat,lon", "{who},{t:%d %b %Y %X},{lat},{lon}", "'Zeit'", {"time_column": "Zeit"}),
+        ("id,Zeit,lat,lon", "{who},{unix}000,{lat},{lon}", "'Zeit'", {"time_column": "Zeit"}),
         ("track,t,lat,lon", "7{who},{s},{lat},{lon}", "may be a heading", {"id_column": "track"}),
         ("id,t,time,lat,lon", "{who},{n},{s},{lat},{lon}", "'t' differs", {"time_column": "time"}),
         ("mmsi,id,t,lat,lon", "{who},{s},{n}0,{lat},{lon}", "'id' would make other tracks", None),
@@ -129,6 +133,52 @@ def test_times_that_form_no_track_are_not_accepted_in_silence(site, header, row)
         standing = site(table(header, row))
     assert np.shape(standing.targets) == (6, 2)
     assert site(table(header, row), options={"time_column": "none"}).targets == standing.targets
+
+
+@pytest.mark.parametrize(("title", "time"), [("sim_time", "{s}"), ("Zeit", "{t:%a %b %d %X %Y}")])
+def test_times_that_cannot_be_read_are_not_passed_over_in_silence(site, title, time):
+    with pytest.warns(aisac.AisacWarning, match="every row is taken to stand alone.*time_column"):
+        assert len(site(table(f"boat,{title},lat,lon", f"b{{who}},{time},{{lat}},{{lon}}")).targets) == 6
+
+
+def test_serial_numbers_and_durations_are_no_times(site):
+    rows = table("osm_id,phone,dwell_time,lat,lon", "177788520{n},1{n}77885200,{who},{lat},{lon}")
+    assert len(site(rows).targets) == 6
+
+
+def test_a_name_that_hops_between_two_things_is_doubted(site):
+    fixes = [
+        (who, 30 * step + 15 * who, 47.3 + who / 400, 8.101 + step / 5000)
+        for step in range(4)
+        for who in (0, 1)
+    ]
+    log = table("name,serial,time,lat,lon", "Bus,{who},{s},{lat},{lon}", fixes)
+    with pytest.warns(aisac.AisacWarning, match="although 'serial' would make other tracks: set id_column"):
+        site(log)
+    assert len(site(log, options={"id_column": "serial"}).targets) == 2
+
+
+def test_a_heading_in_whole_degrees_does_not_cut_up_a_track(site):
+    fixes = [(87 + step // 2, 15 * step, 47.301, 8.101 + step / 2000) for step in range(8)]
+    with pytest.warns(aisac.AisacWarning, match="taken for one track"):
+        assert np.shape(site(table("track,time,lat,lon", "{who},{s},{lat},{lon}", fixes)).targets) == (
+            1,
+            8,
+            3,
+        )
+
+
+def test_numbered_tracks_beat_a_group_that_is_in_two_places_at_once(site):
+    fixes = [(0, 0, 47.3, 8.101), *((1, 15 * step, 47.302, 8.101 + step / 2000) for step in range(8))]
+    with pytest.warns(aisac.AisacWarning, match="taken from 'track'"):
+        assert len(site(table("track,team_id,time,lat,lon", "10{who},1,{s},{lat},{lon}", fixes)).targets) == 2
+
+
+def test_things_seen_once_are_not_joined_by_their_kind(site):
+    with pytest.warns(aisac.AisacWarning, match="form no track"):
+        assert (
+            len(site(table("id,vehicle,time,lat,lon", "v{n},bus,{n}0,{lat},{lon}", FIXES[:2])).targets) == 2
+        )
 
 
 def test_a_log_without_ids_is_one_track(site):

@@ -80,7 +80,7 @@ def _kml(path: Path, root: Element) -> Iterator[Feature]:
         about = {data.get("name", ""): data.text for data in mark.iter("SimpleData")}
         about |= {data.get("name", ""): data.findtext("value") for data in mark.iter("Data")}
         about |= {"name": mark.findtext("name") or about.get("name")}
-        if when := mark.findtext("TimeStamp/when"):
+        if when := mark.findtext("TimeStamp/when") or mark.findtext("TimeSpan/begin"):
             about["time"] = when
         with at(path, where := f"placemark {number}", "KML"):
             yield from _placemark(where, mark, about) or [Feature(where, "", [])]
