@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from aisac.errors import StorageError
+from aisac.errors import AisacError, StorageError
 from aisac.georeference import CRS, located
+from aisac.results import scenario_of
 
 _PROBE_BYTES = 2**20
 
@@ -46,10 +47,29 @@ def _check_room(path: Path, size: int) -> None:
     path.unlink()
 
 
+def _strip_placement(result: xr.Dataset) -> dict[str, str]:
+    """GDAL takes the spacing from the coordinates, and must be told where there is only one row or column."""
+    try:
+        scenario = scenario_of(result)
+        cell = scenario.width_m / scenario.columns, scenario.height_m / scenario.rows
+    except AisacError:
+        cell = 1.0, 1.0  # the centres are right all the same
+    edges = []
+    for centres, size in zip((result.x.values, result.y.values), cell, strict=True):
+        steps = np.diff(centres) if len(centres) > 1 else np.array([size])
+        if not np.allclose(steps, steps[0]):
+            return {}
+        edges.append((centres[0] - steps[0] / 2, steps[0]))
+    (x, dx), (y, dy) = edges
+    return {"GeoTransform": f"{x} {dx} 0 {y} 0 {dy}"}
+
+
 def _conventional(result: xr.Dataset) -> xr.Dataset:
     result = located(result).copy()
     if CRS in result.coords and {"y", "x"} <= set(result.dims):
         result = result.transpose(..., "y", "x")  # GDAL takes the last two dimensions for the map
+        if min(result.sizes["y"], result.sizes["x"]) == 1:
+            result[CRS].attrs |= _strip_placement(result)
     texts = {}
     for name, variable in result.variables.items():
         if "flag_values" in variable.attrs:

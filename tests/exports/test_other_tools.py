@@ -71,6 +71,20 @@ def test_gdal_places_the_map(small, store, cli, origin):
             assert raster.read()[:, row, column].tolist() == cell.throughput.values.tolist()
 
 
+@pytest.mark.parametrize(("columns", "rows"), [(1, 3), (3, 1), (1, 1)])
+def test_gdal_places_a_single_row_or_column(small, store, tmp_path, columns, rows):
+    rasterio = pytest.importorskip("rasterio")
+    cells = store.sweep(small.replace(origin=ORIGINS[0], columns=columns, rows=rows), solver="random")
+    cells = cells.isel(slot=0, psi=0, Q=0).compute()
+    with rasterio.open(
+        f"netcdf:{aisac.export(aisac.to_grid(cells), tmp_path / 'a.nc')}:throughput"
+    ) as raster:
+        assert raster.res == pytest.approx((small.width_m / columns, small.height_m / rows))
+        for x, y, throughput in zip(cells.x.values, cells.y.values, cells.throughput.values, strict=True):
+            assert raster.xy(*raster.index(x, y)) == pytest.approx((x, y))
+            assert raster.read(1)[raster.index(x, y)] == throughput
+
+
 def test_the_mapping_follows_a_swept_origin_and_a_selection(small, store, tmp_path):
     cells = store.sweep(small, origin=ORIGINS, columns=[2, 4])
     assert "grid_mapping" not in cells.throughput.attrs
