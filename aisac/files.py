@@ -93,9 +93,10 @@ def discard(*paths: Path) -> None:
     """Delete files and folders, as far as they are there and the system lets them go."""
     for path in paths:
         with suppress(OSError):
-            shutil.rmtree(
-                path, ignore_errors=True
-            ) if path.is_dir() and not path.is_symlink() else path.unlink()
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path, ignore_errors=True)
+            else:
+                path.unlink()
 
 
 def _check_replaceable(path: Path, overwrite: bool) -> None:

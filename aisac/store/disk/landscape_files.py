@@ -60,8 +60,7 @@ class LandscapeFiles:
             return values
 
     def damage(self, variable: str, chunk: int, cause: str) -> DamageError:
-        name = _name(variable, chunk)
-        return self._damage(name, cause, is_packed=self.pack.exists())
+        return self._damage(_name(variable, chunk), cause, is_packed=self.pack.exists())
 
     def write(self, chunk: int, arrays: Cells, sync: bool = True) -> None:
         files = {self.group / _name(name, chunk): zarr_files.encode_chunk(arrays[name]) for name in arrays}
@@ -111,9 +110,10 @@ class LandscapeFiles:
     def _faults(self, thorough: bool) -> Iterator[tuple[bool, str, str]]:
         """Whether each is in the pack, its file, and what is wrong."""
         if self.pack.exists():
-            if names := skeleton.faults(self.spec, self.pack.other_files().get):
+            checked = self.pack.checked_other_files() if thorough else None
+            if names := skeleton.faults(self.spec, (checked or self.pack.other_files()).get):
                 yield True, next(iter(names)), ALTERED
-            elif thorough and not self.pack.lists_every_chunk():
+            elif thorough and checked is None:
                 yield True, "the zip", "fails its checks"
         if self.folder.has(self.group):
             for name in skeleton.faults(self.spec, self._loose):

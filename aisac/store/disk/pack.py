@@ -57,13 +57,15 @@ class Pack:
         """All that is no chunk of a cell variable, as far as it can be read."""
         return members(self.folder, self.path, lambda name: name not in self.chunks)
 
-    def lists_every_chunk(self) -> bool:
-        """Whether programs that go by the zip's directory get the chunks that `read_chunk` does."""
+    def checked_other_files(self) -> dict[str, bytes] | None:
+        """None unless programs that go by the zip's directory get every file, the chunks included."""
         try:
             with self.folder.open(self.path) as file, zipfile.ZipFile(file) as archive:
-                return archive.testzip() is None and self.chunks.keys() <= set(archive.namelist())
+                contents = ((name, archive.read(name)) for name in archive.namelist())
+                others = {name: content for name, content in contents if name not in self.chunks}
+                return others if self.chunks.keys() <= set(archive.namelist()) else None
         except (DamageError, *ZIP_FAULTS):
-            return False
+            return None
 
     def write(self, read_chunk: Callable[[str], bytes], other_files: Mapping[str, bytes]) -> None:
         """Needs the landscape's lock."""
