@@ -1,8 +1,11 @@
 """An edit changes a key however the function reaches it, and running the same code again does not."""
 
+import pickle
+import subprocess
 import sys
 from importlib import import_module, invalidate_caches
 
+import cloudpickle
 import numpy as np
 import pytest
 
@@ -104,3 +107,26 @@ def mine(links):
         cells = store.sweep(small, solver=write_package(source, share), psi=[0])
         store.fill(cells)
         np.testing.assert_allclose(cells.power, share)
+
+
+def test_a_notebooks_function_has_the_same_key_within_a_task():
+    source = "class A:\n    z = 1\n    def a(self): pass\ndef mine(links): return A"
+    script = "import aisac, pickle, sys; print(pickle.load(sys.stdin.buffer).pinned().identity()['code'])"
+    mine = aisac.solver(defined(source)["mine"])
+    done = subprocess.run([sys.executable, "-c", script], input=cloudpickle.dumps(mine), capture_output=True)
+    assert done.stdout.decode().strip() == key(mine)["code"]
+
+
+def test_cached_helpers_travel_to_workers():
+    source = """
+        import functools
+        @functools.cache
+        def factorial(n): return n * factorial(n - 1) if n else 1
+        class Table:
+            @functools.cached_property
+            def size(self): return factorial(3)
+        def mine(links): return Table().size
+        """
+    code = pickle.loads(pickle.dumps(aisac.solver(defined(source)["mine"]).pinned().code))
+    with code.running("mine") as function:
+        assert function(None) == 6

@@ -1,5 +1,6 @@
 """A user's function as it was when its cells were keyed: checked before it runs, and sent by value."""
 
+import io
 import os
 import pickle
 import platform
@@ -7,7 +8,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from types import ModuleType
 from typing import Any, NamedTuple, Self
 
@@ -114,15 +115,29 @@ def _by_value(function: Function, reached: Fingerprint) -> bytes:
     """With the user's modules inside, since a worker may lack them or have another version."""
     import cloudpickle
 
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            """The caches of `functools` cannot be pickled, so they are made anew."""
+            if isinstance(value, cached_property):
+                return cached_property, (value.func,), {"attrname": value.attrname}
+            if type(value) is type(_unpacked) and value.__module__ in reached.modules:
+                return _cached, (value.__wrapped__, value.cache_parameters())
+            return super().reducer_override(value)
+
     imported = {name: sys.modules[name] for name in reached.imported - {"__main__"}}
     with ExitStack() as stack:
         for name in reached.modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}:
             cloudpickle.register_pickle_by_value(sys.modules[name])
             stack.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
         try:
-            return bytes(cloudpickle.dumps(_Parcel(function, imported, _this_process())))
+            Pickler(file := io.BytesIO()).dump(_Parcel(function, imported, _this_process()))
+            return file.getvalue()
         except Exception as error:
             return pickle.dumps(_Unsendable(str(error)))
+
+
+def _cached(function: Function, parameters: dict[str, Any]) -> Function:
+    return lru_cache(**parameters)(function)
 
 
 def _name(function: Function) -> str:

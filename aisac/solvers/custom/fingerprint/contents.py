@@ -32,7 +32,7 @@ def is_literal(value: Any) -> bool:
 
 def class_members(kind: type) -> dict[str, Any]:
     ignored = _CLASS_BOOKKEEPING + _LIBRARY_BOOKKEEPING
-    members = {name: member for name, member in vars(kind).items() if not name.startswith(ignored)}
+    members = {name: vars(kind)[name] for name in sorted(vars(kind)) if not name.startswith(ignored)}
     fields = getattr(kind, "model_fields", {})  # Pydantic takes the defaults out of the class
     return members | {name: (field.default, field.default_factory) for name, field in fields.items()}
 
