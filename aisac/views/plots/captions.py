@@ -80,7 +80,8 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
             differences[name] = {
                 key: v for key, v in scenario if key not in skipped and v != getattr(usual, key)
             }
-    preset = min(differences, key=lambda name: len(differences[name]))
+    # A scenario file starts from the paper's values, so another preset must be much nearer.
+    preset = min(differences, key=lambda name: len(differences[name]) * (1 if name == "paper" else 2))
     changes = ", ".join(_setting_words(*change) for change in differences[preset].items())
     used = ", ".join(
         f"{'ψ' if key == 'psi' else key} = {option_label(value)}"

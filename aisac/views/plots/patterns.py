@@ -20,6 +20,7 @@ from aisac.views.plots.site import tags
 
 _DEPTH_DB = {"vertical": 90, "planar": 40}
 _PLANAR_SIDE = 121
+_PLANAR_RANGE = (-1.1, 1.1)  # with room for names on the rim
 _WIDTH_PIXELS = 300  # of a small plot, on which names must not collide
 _TAG_ROWS = 3
 
@@ -44,7 +45,14 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
             told = points(cosines[rows]) | {"name": names[rows]}
             layers.append(Layer("points", told, marker(shape, 9, "white"), kind, (("", "@name"),)))
         layers.append(tags(cosines, names, (0.4 * _WIDTH_PIXELS,) * 2, (1, 1), (-1, -1)))
-        return Plot("direction cosine, east", "north", layers, x_range=(-1, 1), y_range=(-1, 1), is_map=True)
+        return Plot(
+            "direction cosine, east",
+            "north",
+            layers,
+            x_range=_PLANAR_RANGE,
+            y_range=_PLANAR_RANGE,
+            is_map=True,
+        )
     marked = np.degrees(np.arccos(cosines[:, 0]))
     # Nulls are narrow, so the points' own directions are among the samples.
     style |= {"steps": min(30 * scene.antennas, 2000), "marked": marked.tolist()} | stroke("colour", 1.3)
