@@ -23,7 +23,7 @@ AROUND = [(400, 500), (400, 700), (500, 700), (600, 700), (600, 500)]
 
 def metres(lat_lon):
     lat, lon = np.transpose(lat_lon)
-    bearing, _, far = Geod(ellps="WGS84").inv(lon * 0 + 8.5, lat * 0 + 47.4, lon, lat)
+    bearing, _, far = Geod(ellps="WGS84").inv(*np.array([lon * 0 + 8.5, lat * 0 + 47.4, lon, lat]).tolist())
     return np.c_[far * np.sin(np.radians(bearing)), far * np.cos(np.radians(bearing))]
 
 

@@ -8,7 +8,7 @@ import shapely
 from aisac.physics.energy import propulsion_power
 
 TINY = {"width_m": 300, "height_m": 200, "columns": 3, "rows": 2, "slots": 5, "slot_s": 10}
-TINY |= {"start": (50, 50), "end": (250, 50)}
+TINY |= {"start": (50, 50), "end": (250, 50), "users": [(150, 100)], "targets": [(100, 150)]}
 WALL = [[(95, -10), (105, -10), (105, 120), (95, 120)]]
 
 

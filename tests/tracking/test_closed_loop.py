@@ -122,6 +122,17 @@ def test_a_tracking_flight_keeps_its_bound_and_flies_in_a_closed_loop(small, sto
         np.testing.assert_allclose(flown.throughput[0, flight.psi == 0], flight.throughput[flight.psi == 0])
 
 
+@pytest.mark.parametrize("policy", ["always", "every:2"])
+def test_a_crowd_is_tracked_no_worse_than_by_an_interval_that_keeps_the_bound(small, store, policy):
+    scenario = small.replace(**CROWD, layout="planar", detection_floor=0.9, slots=5)
+    rival = store.plan(scenario, policy=policy)
+    bound = round(aisac.track(rival).position_error.max().item() + 0.01, 2)
+    flight = store.plan(scenario, policy=f"track:{bound}")
+    assert aisac.track(flight).position_error.max() <= bound
+    assert flight.outage_slots <= rival.outage_slots
+    assert flight.geometric_mean >= rival.geometric_mean
+
+
 def test_a_crowds_looks_add_up_by_their_shares(small, store):
     flight = store.plan(small.replace(**CROWD, layout="planar", policy="always"))
     assert flight.sizes["turn"] > flight.sizes["slot"]
