@@ -10,7 +10,7 @@ import pytest
 import aisac
 from aisac.planning.fairness.groups import as_members, choose_groups
 from aisac.planning.fairness.objectives import Offer
-from aisac.planning.fairness.shares import best_shares
+from aisac.planning.fairness.shares import allot, best_shares, stays_of
 from tests import reference
 from tests.support import small_arguments
 
@@ -65,6 +65,8 @@ def test_the_shares_of_a_path_are_the_convex_optimum(objective, seed):
     assert np.count_nonzero(shares) <= 12 + len(path)
     found = MEASURES[objective](np.einsum("sg,sgu->u", shares, rates) / len(path))
     assert found == pytest.approx(convex_optimum(objective, rates), rel=1e-5)
+    rough = allot(objective, stays_of([(offer, at) for at in path])[0], members, None).rates
+    assert 0.9 * found <= MEASURES[objective](rough) <= 1.0001 * found
 
 
 def paths_of(scenario):
@@ -101,9 +103,11 @@ def test_without_streams_only_the_path_is_free(small, store, objective):
     assert (flight.feasible.sum(), MEASURES[objective](flight.user_throughput.values)) == pytest.approx(best)
 
 
-def test_the_bound_holds_where_the_search_is_not_exhaustive(crowd, shared, monkeypatch):
+@pytest.mark.parametrize("many", [200, 5])
+def test_the_bound_holds_where_the_search_is_not_exhaustive(crowd, shared, monkeypatch, many):
     scenario = crowd.replace(slots=6, objective="max_min", policy="joint:3", energy_price=1e-4)
     exact = shared.plan(scenario)
+    monkeypatch.setattr("aisac.planning.fairness.search._MANY_USERS", many)
     monkeypatch.setattr("aisac.planning.fairness.search.all_routes", lambda scenario: None)
     searched = shared.plan(scenario)
     best, found = (

@@ -105,7 +105,8 @@ class _Problem:
         system -= self.coupling.T @ (self.coupling / self.total[:, None])
         system[np.diag_indices(self.users)] += ridge
         try:
-            self.factor = cho_factor(system, overwrite_a=True, check_finite=False)
+            # It is symmetric, and LAPACK would copy anything but the transpose.
+            self.factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:
             return False
         return True

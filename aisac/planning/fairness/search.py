@@ -14,7 +14,8 @@ from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.planning import foreseen_cells, plan_route
 from aisac.planning.fairness.all_routes import all_routes
 from aisac.planning.fairness.objectives import Offer, Offers, as_bound, objective_of, worth
-from aisac.planning.fairness.shares import Stay, allot, stays_of
+from aisac.planning.fairness.priced import Priced
+from aisac.planning.fairness.shares import Allotment, Stay, allot, stays_of
 from aisac.planning.paths import speed_and_power
 from aisac.planning.policies import error_bound
 from aisac.planning.task import Route
@@ -23,6 +24,8 @@ from aisac.scenario import Scenario
 _CLOSE_ENOUGH = 0.001  # a gap at which the search ends
 _WORK = 3e9  # rough operations, which set how many flights are tried
 _LEAST_TRIES, _MOST_TRIES = 18, 240
+_MANY_USERS = 200  # from which flights are compared by rough shares
+_ROUGH_PRICE_ROUNDS, _FINALISTS = 30, 3
 _UNSERVED_PRICE = 100  # times the highest of the others
 
 
@@ -34,9 +37,9 @@ class Best(NamedTuple):
 
 
 class _Tried(NamedTuple):
-    rank: tuple[
-        int, int, float
-    ]  # slots without outage, users served, and their worth less the energy's price
+    """``rank`` is the slots without outage, the users served, and their worth less the energy's price."""
+
+    rank: tuple[int, int, float]
     value: float  # as the bound counts it: the worth of all who can be served anywhere, less that price
     route: Route
     prices: FloatArray
@@ -49,31 +52,12 @@ def best_flight(scenario: Scenario, offers: Offers, members: IntArray) -> Best:
             search.move_prices(3)
         elif (routes := all_routes(scenario)) is not None:
             search.try_all(routes)
+        elif len(scenario.users) >= _MANY_USERS and len(members) > 1:
+            search.explore_roughly()
         else:
             search.move_prices(search.tries // 3)
             search.improve_locally(search.tries // 2)
     return Best(search.best.route, float(search.gap))
-
-
-class _Priced:
-    """`CellValues` at given prices. A ``pinned`` slot keeps its (waypoint, ψ), on pain of an outage."""
-
-    def __init__(
-        self, offers: Offers, prices: FloatArray, pinned: dict[int, tuple[int, int]] | None = None
-    ) -> None:
-        self.offers, self.prices, self.pinned = offers, prices, pinned or {}
-        self.sensing = offers.sensing
-        self._values: dict[int, tuple[Offer, FloatArray]] = {}
-
-    def __call__(self, slot: int, psi: int, wanted: IntArray | BoolArray) -> tuple[FloatArray, BoolArray]:
-        offer = self.offers.offer(slot, psi, wanted)
-        if id(offer) not in self._values:
-            self._values[id(offer)] = offer, np.einsum("wgk,gk->wg", offer.rates, self.prices).max(axis=1)
-        feasible = offer.feasible
-        if slot in self.pinned:
-            feasible = np.zeros_like(feasible)
-            feasible[self.pinned[slot][0]] = psi == self.pinned[slot][1]
-        return self._values[id(offer)][1], feasible
 
 
 class _Search:
@@ -82,7 +66,8 @@ class _Search:
         self.objective, users = objective_of(scenario), len(scenario.users)
         self.can_be_served = self._find_servable()
         self.bound, self.bounding_prices = np.inf, np.ones(users)
-        self.tolerance = 1e-7 if members.size < 200 else 1e-4 if users < 200 else 1e-3
+        self.tolerance = 1e-7 if members.size < 200 else 1e-4 if users < _MANY_USERS else 1e-3
+        self.is_rough = False
         self._tried: dict[bytes, _Tried] = {}
         self.best = self._try(self._plan(np.ones(users)))
         sharing = 20 * (users**3 / 30 + 30 * min(scenario.slots, 60) * members.size) * (len(members) > 1)
@@ -104,7 +89,7 @@ class _Search:
             route = self._plan(prices)
             self._consider(route)
             mixture = _mixed(mixture, self._stays(route), 2 / (turn + 3))
-            latest = self._completed(allot(self.objective, mixture, self.members, 1e-3).prices)
+            latest = self._completed(self._allot(mixture, 1e-3).prices)
             prices = (
                 latest if self.objective == "proportional" else prices + (latest - prices) * 2 / (turn + 3)
             )
@@ -121,8 +106,19 @@ class _Search:
             pinned = {slot: step for slot, step in steps if not first <= slot < first + length}
             prices = own * self.best.prices + (1 - own) * self.bounding_prices
             self._consider(
-                plan_route(self.scenario, "optimal", _Priced(self.offers, prices[self.members], pinned))
+                plan_route(self.scenario, "optimal", Priced(self.offers, prices[self.members], pinned))
             )
+
+    def explore_roughly(self) -> None:
+        """Both of the above with rough shares, and then the exact ones for the best few flights."""
+        first, self._tried, self.is_rough = self.best, {}, True
+        self.best = self._try(first.route)
+        self.move_prices(_ROUGH_PRICE_ROUNDS)
+        self.improve_locally(_MOST_TRIES)
+        finalists = sorted(self._tried.values(), key=lambda tried: tried.rank)[-_FINALISTS:]
+        self.best, self._tried, self.is_rough = first, {}, False
+        for finalist in finalists:
+            self._consider(finalist.route)
 
     def try_all(self, routes: Route) -> None:
         """Exact: try the route with the highest bound until none is left that could win."""
@@ -139,7 +135,7 @@ class _Search:
 
     def _plan(self, prices: FloatArray) -> Route:
         prices = self._completed(prices)
-        route = plan_route(self.scenario, "optimal", _Priced(self.offers, prices[self.members]))
+        route = plan_route(self.scenario, "optimal", Priced(self.offers, prices[self.members]))
         bound = self._along(Route(route.waypoints[None], route.psi[None]), prices)[1][0] - self._cost(route)
         if bound < self.bound:
             self.bound, self.bounding_prices = bound, prices
@@ -147,7 +143,7 @@ class _Search:
 
     def _along(self, routes: Route, prices: FloatArray) -> tuple[IntArray, FloatArray]:
         """Of routes as rows: the slots without outage, and the mean priced throughput."""
-        priced = _Priced(self.offers, prices[self.members])
+        priced = Priced(self.offers, prices[self.members])
         served, total = np.zeros(len(routes.psi), dtype=int), np.zeros(len(routes.psi))
         for slot, (waypoints, psi) in enumerate(zip(routes.waypoints.T, routes.psi.T, strict=True)):
             for intensity in set(psi.tolist()):
@@ -164,7 +160,7 @@ class _Search:
     def _try(self, route: Route) -> _Tried:
         if (key := np.concatenate(route).tobytes()) not in self._tried:
             stays, cost = self._stays(route), self._cost(route)
-            _, rates, prices = allot(self.objective, stays, self.members, self.tolerance)
+            _, rates, prices = self._allot(stays, self.tolerance)
             slots = round(
                 sum(stay.time * stay.offer.feasible[stay.waypoint] for stay in stays) * len(route.psi)
             )
@@ -173,6 +169,9 @@ class _Search:
             value = worth(self.objective, rates[self.can_be_served]) - cost
             self._tried[key] = _Tried(rank, value, route, self._completed(prices))
         return self._tried[key]
+
+    def _allot(self, stays: list[Stay], tolerance: float) -> Allotment:
+        return allot(self.objective, stays, self.members, None if self.is_rough else tolerance)
 
     def _completed(self, prices: FloatArray) -> FloatArray:
         """Prices that give a bound. A user who has none, not having been served, gets a high one."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.planning.fairness.objectives import Offer
+from aisac.planning.fairness.rough import rough_times
 
 _SOFT_MINIMUM = 20  # the power with which prices favour the weakest users where there is nothing to share
 
@@ -27,8 +28,11 @@ class Allotment(NamedTuple):
     prices: FloatArray
 
 
-def allot(objective: str, stays: Sequence[Stay], members: IntArray, tolerance: float) -> Allotment:
-    """The best use of the time for the users who can be served. ``members`` is padded with −1."""
+def allot(objective: str, stays: Sequence[Stay], members: IntArray, tolerance: float | None) -> Allotment:
+    """The best use of the time for the users who can be served, or without a tolerance, a rough one.
+
+    ``members`` is padded with −1.
+    """
     rates, usable, totals = _columns(stays)
     users = int(members.max()) + 1
     served = np.flatnonzero(_delivered(usable.astype(float), rates, members))
@@ -44,9 +48,8 @@ def allot(objective: str, stays: Sequence[Stay], members: IntArray, tolerance: f
     from aisac.planning.fairness.interior_point import fair_times
 
     is_open, renumbered = usable.any(axis=1), np.searchsorted(served, members).clip(max=len(served) - 1)
-    times[is_open], prices[served] = fair_times(
-        rates[is_open], usable[is_open], totals[is_open], renumbered, objective == "max_min", tolerance
-    )
+    problem = (rates[is_open], usable[is_open], totals[is_open], renumbered, objective == "max_min")
+    times[is_open], prices[served] = fair_times(*problem, tolerance) if tolerance else rough_times(*problem)
     return Allotment(times, _delivered(times, rates, members), prices)
 
 
