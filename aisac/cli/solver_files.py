@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
-from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -53,9 +52,11 @@ def _load_file(path: Path) -> ModuleType:
 @cache
 def _executed(path: Path, source: bytes) -> ModuleType:
     """From the source itself: Python's cache of bytecode misses an edit made within the same second."""
-    spec = spec_from_file_location(f"aisac_solver_file_{_executed.cache_info().misses}", path)
-    assert spec
-    module = sys.modules[spec.name] = module_from_spec(spec)
+    module = ModuleType(f"aisac_solver_file_{_executed.cache_info().misses}")
+    root = next(folder for folder in path.parents if not (folder / "__init__.py").is_file())
+    module.__file__, module.__package__ = str(path), ".".join(path.parent.relative_to(root).parts)
+    sys.modules[module.__name__] = module
+    _search_first(root)  # for relative imports
     _search_first(path.parent)
     exec(compile(source, path, "exec", dont_inherit=True), vars(module))
     return module

@@ -321,3 +321,11 @@ def test_a_solver_that_cannot_be_loaded_gets_one_line(cli, tmp_path, solver, mes
 def test_text_never_loads_code(small, store):
     with pytest.raises(aisac.AisacError, match="is unknown: choose from fast"):
         store.plan(small, solver="my.py:mine")
+
+
+def test_a_file_within_a_package_may_import_relatively(cli, tmp_path):
+    (folder := tmp_path / "package_of_mine").mkdir()
+    (folder / "__init__.py").write_text("SHARE = 0.5")
+    (folder / "my.py").write_text(SOURCE.replace("SHARE = 0.5", "from . import SHARE"))
+    done = cli("sweep", *small_arguments(), "--solver=package_of_mine/my.py:mine", "--json")
+    assert json.loads(done.out)["solved"] == 24

@@ -115,7 +115,7 @@ def _by_value(function: Function, reached: Fingerprint) -> bytes:
     """With the user's modules inside, since a worker may lack them or have another version."""
     import cloudpickle
 
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             """The caches of `functools` cannot be pickled, so they are made anew."""
             if isinstance(value, cached_property):

@@ -30,16 +30,17 @@ class SavedSweeps:
 
         With ``keep_wider``, one that already holds all of this scenario's landscapes keeps the name.
         """
+        about = recipe.to_json()  # first, since long tracks that have been packed need not be unpacked
         with self.catalogue.locked():
             saved = self._saved(recipe.name)
             before = Recipe.from_json(saved) if saved else None
             if before and saved and before != recipe:
                 same_site = _site(before) == _site(recipe)
                 if keep_wider and same_site and before.covers(recipe):
-                    recipe = before
+                    about = before.to_json()
                 elif not recipe.covers(before):
                     self._add(before, saved["saved_ns"], first_suffix=1)
-            self.catalogue.write_sweep(recipe.to_json(), time.time_ns())
+            self.catalogue.write_sweep(about, time.time_ns())
 
     def adopt(self, saved: dict[str, Any]) -> None:
         """Take a sweep from another store, under the first name that is free."""
