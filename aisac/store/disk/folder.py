@@ -57,7 +57,7 @@ class Folder:
         except DamageError as damage:
             advice = "unpack the zip and run" if self.is_zipped else "run"
             raise StorageError(
-                f"{damage.path} {damage.cause}. It holds no results: to write it again, {advice} "
+                f"{damage.path} {damage.cause}. No result is lost: to write it again, {advice} "
                 f"`aisac status {'STORE' if self.is_zipped else self.path} --repair`."
             ) from None
 
