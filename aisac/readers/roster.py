@@ -8,7 +8,7 @@ import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray, IntArray
 from aisac.errors import AisacError, nearest
-from aisac.readers import identities, titles
+from aisac.readers import grouping, identities, titles
 from aisac.readers.formats import read_records
 from aisac.readers.missing import with_positions
 from aisac.readers.records import NOTHING, Column, Records, counted, warn
@@ -101,10 +101,8 @@ def _times(found: Records, columns: list[Column], has_offset: bool, is_asked: bo
     if not readings or np.isnan(readings[0].values).all():
         return None
     for other in readings[1:]:
-        if (
-            np.nanmax(np.abs(np.diff(other.seconds_since(None) - readings[0].seconds_since(None))), initial=0)
-            > 1
-        ):
+        drift = np.diff(other.seconds_since(None) - readings[0].seconds_since(None))
+        if (np.abs(drift) > 1).any():
             doubt = f"times are taken from {readings[0].title!r}, and {other.title!r} differs"
             warn(f"{found.path}: {doubt}: set time_column to settle it.")
     return readings[0]
@@ -129,7 +127,7 @@ def _check_untimed(found: Records, asked: Column | None) -> None:
 def _is_one_track(found: Records, seconds: FloatArray) -> bool:
     if found.lines is not None or len(seconds) < 2:
         return False
-    whole = identities.as_one_track(found, seconds)
+    whole = grouping.as_one_track(found, seconds)
     if is_one := whole.is_complete and whole.makes_tracks:
         warn(
             f"{found.path}: has times but no id, so is taken for one track. Set id_column (to "
@@ -149,9 +147,8 @@ def _owners(found: Records, ids: Column | None, seconds: FloatArray) -> IntArray
         )
         lacking = is_timed & ~is_joined & (labels >= 0)
         labels = np.where(is_joined, count + ids.codes, labels)
-        for at, other in enumerate(
-            found.named((*titles.IDS, *titles.NAMES)) if lacking.any() else (), start=2
-        ):
+        others = found.named((*titles.IDS, *titles.NAMES)) if lacking.any() else []
+        for at, other in enumerate(others, start=2):
             # Some other id serves those rows, unless it also belongs to rows that have this one.
             serves = lacking & other.is_filled & ~np.isin(other.codes, other.codes[is_joined])
             labels, lacking = np.where(serves, at * count + other.codes, labels), lacking & ~serves

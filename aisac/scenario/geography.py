@@ -19,9 +19,8 @@ _EARTH = Geod(ellps="WGS84")
 def to_metres(origin: Point, lat_lon: FloatArray) -> FloatArray:
     """Metres east and north of ``origin``, to the millimetre so that keys hold across library versions."""
     columns = np.column_stack([np.full((len(lat_lon), 2), origin[::-1]), lat_lon[:, ::-1]]).T
-    bearing, _, distance = _EARTH.inv(
-        *(columns if len(lat_lon) > 1 else columns.tolist())
-    )  # one is no scalar
+    # As lists if there is one place, since pyproj would take such arrays for scalars.
+    bearing, _, distance = _EARTH.inv(*(columns if len(lat_lon) > 1 else columns.tolist()))
     angle = np.radians(bearing)
     return np.asarray((np.column_stack([np.sin(angle), np.cos(angle)]) * np.c_[distance]).round(3))
 

@@ -24,8 +24,8 @@ def read_csv(path: Path, text: str, crs: str | None) -> Records:
     if not (found := find_header(path, _early_rows(text), crs)):
         raise AisacError(f"{path}: {NO_HEADER}.")
     header, number, delimiter = found
-    body = "\n" * number + "".join(text.split("\n", number)[number:])
-    return read_table(path, header, _batches(path, body, delimiter), crs, _DELIMITERS[delimiter])
+    body = "".join(text.split("\n", number)[number:])
+    return read_table(path, header, _batches(path, body, delimiter, number), crs, _DELIMITERS[delimiter])
 
 
 def _early_rows(text: str) -> list[tuple[Row, str]]:
@@ -39,21 +39,20 @@ def _early_rows(text: str) -> list[tuple[Row, str]]:
     return found
 
 
-def _batches(path: Path, text: str, delimiter: str) -> Iterator[Batch]:
+def _batches(path: Path, text: str, delimiter: str, lines_above: int) -> Iterator[Batch]:
     """A row's number is that of its last line."""
-    reader, done = _reader(text, delimiter, strict=True), 0
+    reader, done = _reader(text, delimiter, strict=True), lines_above
     try:
         while rows := list(islice(reader, _BATCH_ROWS)):
-            numbers: Sequence[int] = range(done + 1, reader.line_num + 1)
+            numbers: Sequence[int] = range(done + 1, lines_above + reader.line_num + 1)
             if len(numbers) > len(rows):  # a cell has several lines
-                numbers = list(accumulate(("".join(cells).count("\n") + 1 for cells in rows), initial=done))[
-                    1:
-                ]
-            done = reader.line_num
+                heights = ("".join(cells).count("\n") + 1 for cells in rows)
+                numbers = [done + height for height in accumulate(heights)]
+            done = lines_above + reader.line_num
             yield numbers, rows
     except csv.Error as error:
         cause = f"is not valid CSV ({error}): is a quote left open?"
-        raise mistake(path, f"row {reader.line_num}", cause) from None
+        raise mistake(path, f"row {lines_above + reader.line_num}", cause) from None
 
 
 def _reader(text: str, delimiter: str, strict: bool) -> Any:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from aisac.arrays import BoolArray, FloatArray, IntArray
-from aisac.readers import identities, number_formats
+from aisac.readers import grouping, number_formats
 from aisac.readers.records import NOTHING, Column, counted
 from aisac.readers.roster import Roster
 from aisac.scenario import kinds, packing
@@ -47,7 +47,7 @@ def _who(roster: Roster, row: int) -> str:
 
 def _without_repeats(roster: Roster, points: FloatArray, seconds: FloatArray, rows: IntArray) -> IntArray:
     """The rows by owner and time, with the first of each moment."""
-    before, after = identities.steps(rows, roster.owners, seconds)
+    before, after = grouping.steps(rows, roster.owners, seconds)
     is_repeat = seconds[before] == seconds[after]
     metres = np.hypot(*(points[after] - points[before]).T) * is_repeat
     if count := np.count_nonzero(metres):
@@ -57,15 +57,15 @@ def _without_repeats(roster: Roster, points: FloatArray, seconds: FloatArray, ro
             advice = "if several things share it, set id_column to a column that tells them apart"
             raise roster.records.mistake(row, f"{cause}: {advice}")
         roster.records.warn(row, f"{cause}, and the first counts. Left out: {counted(int(count), 'row')}")
-    return identities.in_order(rows[~np.isin(rows, after[is_repeat])], roster.owners, seconds)
+    return grouping.in_order(rows[~np.isin(rows, after[is_repeat])], roster.owners, seconds)
 
 
 def _doubt_jumps(roster: Roster, points: FloatArray, seconds: FloatArray, rows: IntArray) -> None:
     """A step is a jump if nothing is so fast, or if it is long and far faster than the track around it."""
-    before, after = identities.steps(rows, roster.owners, seconds)
+    before, after = grouping.steps(rows, roster.owners, seconds)
     metres, lasts = np.hypot(*(points[after] - points[before]).T), seconds[after] - seconds[before]
     speeds = metres / lasts
-    is_jump = identities.is_impossible(metres, lasts)
+    is_jump = grouping.is_impossible(metres, lasts)
     is_jump |= (metres > _SPIKE_M) & (speeds > _SPIKE_MPS) & _stands_out(speeds, roster.owners[after])
     if is_jump.any():
         step = int(is_jump.argmax())
@@ -99,11 +99,11 @@ def column_values(roster: Roster, column: Column) -> list[float | None]:
             raise roster.records.mistake(column.first_row(text), cause) from None
     by_row = numbers[column.codes]
     rows: IntArray = np.flatnonzero(~np.isnan(by_row))
-    before, after = identities.steps(rows, roster.owners, by_row)
+    before, after = grouping.steps(rows, roster.owners, by_row)
     if (changes := after[by_row[before] != by_row[after]]).size:
         row = int(changes.min())
         roster.records.warn(row, f"{column.title} changes along {_who(roster, row)}, so its median counts")
-    rows = identities.in_order(rows, roster.owners, by_row)
+    rows = grouping.in_order(rows, roster.owners, by_row)
     bounds = pairwise(np.searchsorted(roster.owners[rows], np.arange(roster.owners.max() + 2)).tolist())
     return [
         float(by_row[rows[[(a + b - 1) // 2, (a + b) // 2]]].mean()) if a < b else None for a, b in bounds
