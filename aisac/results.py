@@ -128,11 +128,9 @@ def feasible_share(cells: xr.Dataset, dim: Any = "waypoint") -> xr.DataArray:
     if not isinstance(cells, xr.Dataset) or "status" not in cells:
         raise AisacError("The feasible share needs a sweep's Dataset, with its status.")
     solved = is_solved(cast(Any, cells.status)).sum(dim)
-    share = (cells.status == Status.FEASIBLE).sum(dim) / solved.where(solved > 0)
-    return cast(
-        xr.DataArray,
-        share.rename("feasible_share").drop_attrs(deep=False).assign_attrs(attributes("feasible_share")),
-    )
+    share: xr.DataArray = (cells.status == Status.FEASIBLE).sum(dim) / solved.where(solved > 0)
+    share.name, share.attrs = "feasible_share", attributes("feasible_share")
+    return share
 
 
 def to_grid(cells: Any) -> Any:

@@ -14,12 +14,7 @@ import xarray as xr
 from aisac import limits, values
 from aisac.errors import AisacError
 from aisac.planning.fairness.groups import Groups, as_groups
-from aisac.results import (
-    SEVERAL_SWEEPS,
-    scenario_of,
-    setting_of,
-    solvers_of,
-)
+from aisac.results import SEVERAL_SWEEPS, scenario_of, setting_of, solvers_of
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
 from aisac.solvers import registry
@@ -73,14 +68,12 @@ class Recipe:
         axes = {"psi": (0, 1), "Q": (scenario.antennas,)} | axes
         recipe = cls(name, scenario, axes, single, solvers, as_given)
         check_count(prod(recipe.distinct_shape))
-        recipe.check_combinations()
+        recipe._check_combinations()
         if scenario.streams or "streams" in axes:
-            recipe = replace(
-                recipe, grouping=Grouping((), (groups,)) if groups else Grouping.chosen(scenario, axes)
-            )
-        if (
-            cells := prod(recipe.distinct_shape) * recipe.waypoints * max(recipe.group_count, 1)
-        ) > limits.CELLS_PER_SWEEP:
+            grouping = Grouping((), (groups,)) if groups else Grouping.chosen(scenario, axes)
+            recipe = replace(recipe, grouping=grouping)
+        cells = prod(recipe.distinct_shape) * recipe.waypoints * max(recipe.group_count, 1)
+        if cells > limits.CELLS_PER_SWEEP:
             raise AisacError(
                 f"The sweep has {cells:,} cells, beyond the limit of {limits.CELLS_PER_SWEEP:,}."
             )
@@ -91,15 +84,8 @@ class Recipe:
         axes, as_given = ({dim: _frozen(v) for dim, v in saved.get(key, ())} for key in ("axes", "as_given"))
         scenario = Scenario.from_settings(saved["scenario"])
         solvers = registry.from_record(saved["revisions"], saved.get("solvers", {}))
-        return cls(
-            saved["name"],
-            scenario,
-            axes,
-            saved["solver"],
-            solvers,
-            as_given,
-            Grouping.from_json(saved.get("grouping")),
-        )
+        grouping = Grouping.from_json(saved.get("grouping"))
+        return cls(saved["name"], scenario, axes, saved["solver"], solvers, as_given, grouping)
 
     @classmethod
     def of(cls, cells: xr.Dataset) -> Self:
@@ -133,14 +119,6 @@ class Recipe:
         axes.pop("solver", None)
         solver = solvers[0] if self.solver and "solver" not in given else solvers
         return self.build(self.scenario, self.name, solver, axes)
-
-    def check_combinations(self) -> None:
-        """Refuse now values that are right alone and wrong together, such as a ceiling below a floor."""
-        swept = [dim for dim, members in self.axes.items() if len(members) > 1 and dim != "psi"]
-        ends = [dict.fromkeys(_ends(self.axes[dim])) for dim in swept]
-        only = {dim: members[0] for dim, members in self.axes.items()}
-        for choice in islice(product(*ends), _MOST_CHECKED):
-            variant(self.scenario, only | dict(zip(swept, choice, strict=True)))
 
     def to_json(self) -> dict[str, Any]:
         revisions, identities = registry.record(self.solvers)
@@ -210,17 +188,22 @@ class Recipe:
         """Whether every landscape of the other sweep is in this one."""
         return {spec.key for spec in other.specs()} <= {spec.key for spec in self.specs()}
 
-    def _first_values(self, dim: str, solvers: Mapping[str, Solver]) -> list[Any]:
-        """What a new axis holds before it is extended."""
-        had = (
-            [getattr(self.scenario, dim, None)]
-            if setting_of(dim)
-            else [s.options.get(dim) for s in solvers.values()]
-        )
-        return [value for value in had if isinstance(value, int | float | str | tuple)]
-
     def values_of(self, setting: str) -> tuple[Any, ...]:
         return self.axes.get(setting, (getattr(self.scenario, setting),))
+
+    def _check_combinations(self) -> None:
+        """Refuse now values that are right alone and wrong together, such as a ceiling below a floor."""
+        swept = [dim for dim, members in self.axes.items() if len(members) > 1 and dim != "psi"]
+        ends = [dict.fromkeys(_ends(self.axes[dim])) for dim in swept]
+        only = {dim: members[0] for dim, members in self.axes.items()}
+        for choice in islice(product(*ends), _MOST_CHECKED):
+            variant(self.scenario, only | dict(zip(swept, choice, strict=True)))
+
+    def _first_values(self, dim: str, solvers: Mapping[str, Solver]) -> list[Any]:
+        """What a new axis holds before it is extended: the scenario's setting, or the solvers' option."""
+        options = [solver.options.get(dim) for solver in solvers.values()]
+        had = [getattr(self.scenario, dim, None)] if setting_of(dim) else options
+        return [value for value in had if isinstance(value, int | float | str | tuple)]
 
 
 def _ends(members: tuple[Any, ...]) -> tuple[Any, ...]:
