@@ -123,7 +123,7 @@ def _turns(flight: xr.Dataset, users: int) -> list[_Turn]:
         return [_Turn(place, 1.0, np.arange(users), beams_of(place)) for place in range(len(slots))]
     if "group" not in flight.dims:
         raise AisacError("To replay one group of a crowd, take its cell with aisac.cell_of.")
-    places, numbers = np.nonzero(slots[:, None] == flight.turn_slot.values)
+    places, numbers = np.argwhere(slots[:, None] == flight.turn_slot.values).T.tolist()
     shares, members = flight.share.values.reshape(len(slots), -1), flight.members.values
     return [
         _Turn(place, shares[place, group], members[group], beams_of(number))

@@ -329,3 +329,36 @@ def test_a_file_within_a_package_may_import_relatively(cli, tmp_path):
     (folder / "my.py").write_text(SOURCE.replace("SHARE = 0.5", "from . import SHARE"))
     done = cli("sweep", *small_arguments(), "--solver=package_of_mine/my.py:mine", "--json")
     assert json.loads(done.out)["solved"] == 24
+
+
+OPTIONS = """
+import numpy as np
+import aisac
+
+GAIN, TABLE = 1.0, {"gain": 1.0}
+
+class Gain:
+    calls = 0
+    def __call__(self):
+        self.calls += 1
+        return GAIN
+
+@aisac.solver
+def mine(links, gain=None, table=TABLE, picks=[0, 0]):
+    power = gain() * table["gain"] * np.ones(1)[picks].mean()
+    return {"tx_user": links.channels / np.linalg.norm(links.channels) * np.sqrt(power)}
+
+mine = mine.using(gain=Gain())
+"""
+
+
+def test_edits_behind_a_default_or_an_option_are_seen(small, store):
+    names = defined(OPTIONS)
+    assert [fill(store, small, names["mine"]) for _ in range(2)] == [12, 0]
+    names["TABLE"]["gain"] = 2.0
+    assert store.sweep(small, solver=names["mine"]).power.values == pytest.approx(2)
+    unsolved = store.sweep(small, solver=names["mine"], Q=[4])
+    names["GAIN"] = 1.5
+    with pytest.raises(aisac.AisacError, match="has changed since this sweep was defined"):
+        unsolved.compute()
+    assert store.sweep(small, solver=names["mine"]).power.values == pytest.approx(3)

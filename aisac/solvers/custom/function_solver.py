@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self, overload
 
@@ -52,13 +52,16 @@ class FunctionSolver(Solver):
         """The function itself, so that one solver can start from another's beams."""
         if self.function is None:
             raise self._absence()
-        return self.function(links, **option_rules.arguments(self.options) | options)
+        return self.function(links, **option_rules.arguments(self.function, self.options) | options)
 
     def __post_init__(self) -> None:
         self.__dict__.update(__name__=self.name, __doc__=getattr(self.function, "__doc__", None))
 
     def __getstate__(self) -> dict[str, Any]:
         """Pinned code travels by itself, and a built-in is found by its name."""
+        if self.code and self.code.payload is None:  # once, since a check waits for the batch that is running
+            for pin in self._option_pins():
+                pin.check_unchanged(self.label)
         return self.__dict__ | ({"function": None} if self.code or self.is_ours else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -71,11 +74,12 @@ class FunctionSolver(Solver):
     def design(self, scene: Scene, points: FloatArray) -> "Designs":
         from aisac.solvers.custom.answers import collect_designs
 
-        arguments = option_rules.arguments(self.options)
-        if self.code is None:
-            assert self.function
-            return collect_designs(self.label, self.function, arguments, scene, points)
-        with self.code.running(self.label) as function:
+        with ExitStack() as stack:
+            function = stack.enter_context(self.code.running(self.label)) if self.code else self.function
+            assert function
+            for pin in self._option_pins():
+                stack.enter_context(pin.running(self.label))
+            arguments = option_rules.arguments(function, self.options)
             return collect_designs(self.label, function, arguments, scene, points)
 
     def rough_seconds(self, scene: Scene) -> None:
@@ -107,7 +111,11 @@ class FunctionSolver(Solver):
         if self.is_ours or self.code:
             return self
         assert self.function
-        return replace(self, code=PinnedCode.of(self.function), chosen=option_rules.refreshed(self.chosen))
+        defaults, chosen = (
+            option_rules.declared(self.name, self.function),
+            option_rules.refreshed(self.chosen),
+        )
+        return replace(self, code=PinnedCode.of(self.function), defaults=defaults, chosen=chosen)
 
     def check_able(self, scene: Scene) -> None:
         super().check_able(scene)
@@ -116,6 +124,11 @@ class FunctionSolver(Solver):
         option_rules.check_complete(self.name, self.options)
         if self.code:
             self.code.check_usable(self.label)
+
+    def _option_pins(self) -> list[PinnedCode]:
+        """None in another process, where nobody edits them."""
+        is_at_home = self.code is not None and self.code.function is not None
+        return list(option_rules.pins(self.options).values()) if is_at_home else []
 
     def _absence(self) -> AisacError:
         return AisacError(

@@ -4,6 +4,7 @@ import inspect
 import math
 import weakref
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 
 from aisac import values
 from aisac.errors import AisacError, nearest
-from aisac.solvers.custom.fingerprint import fingerprint
+from aisac.solvers.custom.pinning import PinnedCode
 
 _KEYWORDS = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
 
@@ -74,18 +75,30 @@ def check_complete(name: str, options: Mapping[str, Any]) -> None:
 
 
 def refreshed(chosen: Mapping[str, Any]) -> dict[str, Any]:
-    """An option that is a function may refer to something that has been edited since it was chosen."""
+    """An option that is a function or an object may refer to something that has been edited since."""
+    digests = {key: PinnedCode.of(chosen[key].value).digest for key in pins(chosen)}
     return {
-        key: _canonical(value.value)
-        if isinstance(value, _Opaque) and inspect.isfunction(value.value)
-        else value
+        key: _canonical(value.value) if key in digests and digests[key] != value.digest else value
         for key, value in chosen.items()
     }
 
 
-def arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """What the function is called with."""
+def pins(options: Mapping[str, Any]) -> dict[str, PinnedCode]:
+    """Those that are neither numbers nor words are watched for edits as the function itself is."""
+    return {
+        key: PinnedCode(value.digest, value.value)
+        for key, value in options.items()
+        if isinstance(value, _Opaque) and value.value is not inspect.Parameter.empty
+    }
+
+
+def arguments(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
+    """What the function is called with. A sequence is a list if its default is one, and else a tuple."""
     given = {key: value.value if isinstance(value, _Opaque) else value for key, value in options.items()}
+    if sequences := {key for key, value in options.items() if isinstance(value, tuple)}:
+        parameters = inspect.signature(function).parameters
+        lists = (key for key in sequences & parameters.keys() if type(parameters[key].default) is list)
+        given |= {key: _listed(given[key]) for key in lists}
     return {key: value for key, value in given.items() if value is not inspect.Parameter.empty}
 
 
@@ -110,8 +123,10 @@ def _canonical(value: Any) -> Any:
         return _rounded(value)
     if isinstance(value, _Opaque):
         return value
-    digest = fingerprint(value).digest
-    return _HELD.setdefault(digest, _Opaque(digest, _detached(value)))
+    digest = PinnedCode.of(value).digest
+    if (held := _HELD.get(digest)) is None or PinnedCode.of(held.value).digest != digest:
+        held = _HELD[digest] = _Opaque(digest, _detached(value, digest))
+    return held
 
 
 def _is_plain(value: Any) -> bool:
@@ -130,12 +145,12 @@ def _rounded(value: Any) -> Any:
     return values.number(value) if isinstance(value, float | np.floating) else values.plain(value)
 
 
-def _detached(value: Any) -> Any:
-    """A copy where that is possible, so that changing the original later changes no result."""
-    try:
-        return deepcopy(value)
-    except Exception:
-        return value
+def _detached(value: Any, digest: str) -> Any:
+    """A true copy where that is possible, so that changing the original later changes no result."""
+    with suppress(Exception):
+        if PinnedCode.of(copy := deepcopy(value)).digest == digest:
+            return copy
+    return value
 
 
 def _like(default: Any, value: Any) -> Any:
@@ -147,3 +162,7 @@ def _like(default: Any, value: Any) -> Any:
 
 def _frozen(value: Any) -> Any:
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _listed(value: Any) -> Any:
+    return list(map(_listed, value)) if isinstance(value, tuple) else value

@@ -61,7 +61,7 @@ class PinnedCode:
             yield function
             return
         with _RUNNING:
-            before = self._unchanged(label).variables
+            before = self.check_unchanged(label).variables
             try:
                 yield self.function
             finally:
@@ -72,11 +72,13 @@ class PinnedCode:
     def __reduce__(self) -> tuple[Any, ...]:
         if self.payload is None and self.function is not None:
             with _RUNNING:
-                self.payload = _by_value(self.function, self._unchanged(_name(self.function)))
+                self.payload = _by_value(self.function, self.check_unchanged(_name(self.function)))
         return type(self), (self.digest, None, self.payload)
 
-    def _unchanged(self, label: str) -> Fingerprint:
-        if (now := fingerprint(self.function, _STAND_INS)).digest != self.digest:
+    def check_unchanged(self, label: str) -> Fingerprint:
+        with _RUNNING:
+            now = fingerprint(self.function, _STAND_INS)
+        if now.digest != self.digest:
             raise AisacError(
                 f"Something that solver {label} uses has changed since this sweep was defined, so its cells "
                 "would be a mixture: define the sweep again."

@@ -50,6 +50,7 @@ def contents(value: Any, is_users: bool) -> Iterator[Any]:
         yield from (value.name, value.value)
     elif isinstance(value, Solver):  # that this one builds on
         yield from (value.identity(), None if value.is_built_in else getattr(value, "function", None))
+        yield [getattr(option, "value", None) for option in value.options.values()]
     elif is_users:
         slots = [name for kind in type(value).__mro__ for name in vars(kind).get("__slots__", ())]
         yield getattr(value, "__dict__", None)
