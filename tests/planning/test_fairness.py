@@ -1,6 +1,7 @@
 """Crowds and objectives, against CVXPY and against trying every path."""
 
 import json
+import warnings
 from itertools import product
 
 import cvxpy as cp
@@ -190,9 +191,9 @@ def test_a_crowd_of_sixty_beats_the_best_known(store):
     assert flight.geometric_mean > 1.1 * case["best_known"]["geometric_mean"]
 
 
-@pytest.mark.filterwarnings("error::aisac.AisacWarning")
 def test_a_job_of_hours_says_so_before_it_starts(paper, store):
     users = np.random.default_rng(1).uniform(0, 1000, (30, 2))
-    with pytest.raises(aisac.AisacWarning, match=r"solves [\d,]+ cells, which may take .* hours"):
+    stopping = warnings.catch_warnings(action="error", category=aisac.AisacWarning)
+    with stopping, pytest.raises(aisac.AisacWarning, match=r"solves [\d,]+ cells, which may take .* hours"):
         store.plan(paper.replace(users=users, streams=4), solver="paper")
     assert store.solved == 0

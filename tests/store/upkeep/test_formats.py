@@ -79,3 +79,13 @@ def test_a_zip_of_something_else_is_refused_by_its_cause(tmp_path):
     for name, cause in (("two", r"several stores \(a, b\)"), ("cut", "cut short"), ("empty", "not an aisac")):
         with pytest.raises(aisac.AisacError, match=cause):
             aisac.Store(tmp_path / f"{name}.zip")
+
+
+@pytest.mark.parametrize("name", ["options", "crowd", "crowd-flight", "given-flight"])
+def test_stored_crowds_errors_given_paths_and_users_solvers_open_whole(name):
+    store = aisac.Store(FIXTURES / "format-2-kinds" / "store.zip")
+    result = store.flight(name.removesuffix("-flight")) if name.endswith("flight") else store.open(name)
+    expected = xr.load_dataset(FIXTURES / "format-2-kinds" / f"{name}.nc", auto_complex=True)
+    xr.testing.assert_equal(result[list(expected)], expected)
+    assert (expected.status > 0).all()
+    assert store.status(verify=True)["damaged"] == []
