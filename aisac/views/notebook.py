@@ -82,14 +82,15 @@ def beam_pattern(cell: xr.Dataset, beam: str | int | None = None, *, receive: bo
     For a planar array it is the sum over the beams, across both direction cosines. ``beam`` picks one by its
     name or number, and ``receive`` shows the receive beams' gain.
     """
-    return overlay(selections.of_cell(cell, "receive" if receive else "beams", beam), 320)
+    plot = selections.of_cell(cell, "receive" if receive else "beams", beam)
+    return overlay(plot, 320, names=("u", "v") if plot.is_map else ("angle", "power"))
 
 
 def link_sinr(cell: xr.Dataset) -> hv.Overlay:
     """Each link's SINR as a bar, with its floor. A link that fails is red."""
-    return overlay(selections.of_cell(cell, "links"), 240)
+    return overlay(selections.of_cell(cell, "links"), 240, names=("link", "sinr"))
 
 
 def power_split(cell: xr.Dataset) -> hv.Overlay:
     """The transmit power of each beam, on a logarithmic scale: they differ by orders of magnitude."""
-    return overlay(selections.of_cell(cell, "power"), 200)
+    return overlay(selections.of_cell(cell, "power"), 200, names=("beam", "dbm"))

@@ -192,3 +192,17 @@ def test_a_view_says_what_it_needs(small, store):
         views.beam_pattern(cells)
     with pytest.raises(aisac.AisacError, match="needs both psi"):
         views.landscape(cells.sel(psi=1), "sensing_cost")
+
+
+@pytest.mark.parametrize(
+    ("view", "layout", "names"),
+    [
+        ("beam_pattern", "vertical", ["angle", "power"]),
+        ("beam_pattern", "planar", ["u", "v"]),
+        ("link_sinr", "planar", ["link", "sinr"]),
+        ("power_split", "planar", ["beam", "dbm"]),
+    ],
+)
+def test_a_cells_views_keep_their_released_dimensions(small, view, layout, names):
+    drawn = getattr(aisac.views, view)(aisac.solve(small.replace(layout=layout), 300, 400))
+    assert all(element.dimensions(label="name")[:2] == names for element in drawn)

@@ -22,10 +22,12 @@ _LEGEND = {"border_line_color": None, "label_text_font_size": "11px", "padding":
 _LEGEND_LETTERS = 75  # in a row
 
 
-def overlay(plot: Plot, height: int, slot: int | None = None) -> hv.Overlay:
+def overlay(
+    plot: Plot, height: int, slot: int | None = None, names: tuple[str, str] = ("x", "y")
+) -> hv.Overlay:
     """It fills the width that it is given. Empty layers stay, so that all frames of a DynamicMap match."""
     layers = [layer.at({} if slot is None else {"slot": slot}) for layer in plot.layers]
-    axes = [hv.Dimension("x", label=plot.x_label or " "), hv.Dimension("y", label=plot.y_label)]
+    axes = [hv.Dimension(names[0], label=plot.x_label or " "), hv.Dimension(names[1], label=plot.y_label)]
     labels = dict.fromkeys(layer.label for layer in layers if layer.label and not layer.is_empty)
     across = max(1, _LEGEND_LETTERS // (max(map(len, labels), default=0) + 4))
     common: dict[str, Any] = {
@@ -84,8 +86,9 @@ def overlay(plot: Plot, height: int, slot: int | None = None) -> hv.Overlay:
 
 
 def _element(layer: Layer, axes: list[Any]) -> Any:
-    columns = dict(layer.columns)
-    told = [name for name in columns if name not in ("x", "y", "right", "top")]
+    renamed = {"x": axes[0].name, "y": axes[1].name}
+    columns = {renamed.get(name, name): column for name, column in layer.columns.items()}
+    told = [name for name in columns if name not in (*renamed.values(), "right", "top")]
     if layer.kind == "image":
         assert layer.extent and layer.scale
         (west, south, east, north), (rows, across) = layer.extent, columns["value"].shape
