@@ -86,6 +86,6 @@ def test_stored_crowds_errors_given_paths_and_users_solvers_open_whole(name):
     store = aisac.Store(FIXTURES / "format-2-kinds" / "store.zip")
     result = store.flight(name.removesuffix("-flight")) if name.endswith("flight") else store.open(name)
     expected = xr.load_dataset(FIXTURES / "format-2-kinds" / f"{name}.nc", auto_complex=True)
-    xr.testing.assert_equal(result[list(expected)], expected)
+    xr.testing.assert_equal(result[list(expected.variables)], expected)
     assert (expected.status > 0).all()
     assert store.status(verify=True)["damaged"] == []
