@@ -126,10 +126,10 @@ def test_a_beam_pattern_passes_through_what_each_user_receives(small):
     for k, line in enumerate(views.beam_pattern(cell).get(0).split()[:3]):
         angle = np.degrees(np.arccos(200 / slant[k]))
         expected = 20 * np.log10(abs(vectors[k].conj() @ cell.tx_user.values[k]))
-        assert np.interp(angle, line["x"], line["y"]) == pytest.approx(expected)
+        assert np.interp(angle, line["angle"], line["power"]) == pytest.approx(expected)
         [alone] = views.beam_pattern(cell, f"U{k}", receive=True).get(0).split()
         receiver = cell.rx_user.values[k] / np.linalg.norm(cell.rx_user.values[k])
-        assert np.interp(angle, alone["x"], alone["y"]) == pytest.approx(
+        assert np.interp(angle, alone["angle"], alone["power"]) == pytest.approx(
             20 * np.log10(abs(receiver.conj() @ vectors[k]))
         )
     lines = hv.render(views.beam_pattern(cell)).renderers[0]
@@ -138,7 +138,7 @@ def test_a_beam_pattern_passes_through_what_each_user_receives(small):
     assert bars["watts"].sum() == pytest.approx(float(cell.power))
     links = views.link_sinr(cell)
     assert drawn(links, "uplink")["top"].tolist() == cell.sinr_ul_db.values.tolist()
-    assert all(drawn(links, "sensing")["top"] - drawn(links, "sensing")["y"] >= 3), (
+    assert all(drawn(links, "sensing")["top"] - drawn(links, "sensing")["sinr"] >= 3), (
         "a link at its floor shows"
     )
 

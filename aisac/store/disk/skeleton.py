@@ -1,5 +1,6 @@
 """The files of a landscape that follow from its spec alone: metadata and coordinates."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -29,7 +30,8 @@ def faults(spec: Spec, read: Callable[[str], bytes | None]) -> dict[str, bytes]:
         array["attributes"] = zarr_files.agreed_labels(copies) or array["attributes"]
     about = zarr_files.member(group, "attributes")
     if not {"identity", "aisac_version"} <= about.keys():
-        about = {"aisac_version": __version__}
+        legible = re.search(rb'"aisac_version": "([\w.+]+)"', stored.get(METADATA) or b"")
+        about = {"aisac_version": legible[1].decode() if legible else __version__}
     return zarr_files.differing(_files(spec, about, arrays), stored)
 
 
