@@ -237,6 +237,20 @@ def test_no_turn_cuts_into_the_clearance(small, tmp_path, inside_m, radius):
     assert parameters(flight, tmp_path / "a.param")["WP_RADIUS_M"] == radius
 
 
+@pytest.mark.parametrize(("beside_m", "radius"), [(12, 10), (10.5, 7), (9, 5)])
+def test_px4_has_room_to_come_out_of_a_turn_wide(small, tmp_path, beside_m, radius):
+    """It flies east, turns north at (600, 500), and swings east by up to two thirds of its radius."""
+    zone = (np.array([600 + beside_m, 530]) + np.array([(0, 0), (30, 0), (30, 20)])).tolist()
+    flight = along(small, [(500, 500), (600, 500), (600, 600)], max_accel_mps2=1, no_fly=[zone])
+    assert parameters(flight, tmp_path / "a.params")["NAV_ACC_RAD"] == radius
+
+
+def test_px4s_radius_is_at_most_half_a_leg_and_its_limits_come_before_its_speeds(small, tmp_path):
+    px4 = parameters(along(small, [(0, 0), (12, 0), (12, 100)], max_accel_mps2=1), tmp_path / "a.params")
+    assert px4["NAV_ACC_RAD"] == 5
+    assert list(px4).index("MPC_Z_VEL_MAX_DN") < list(px4).index("MPC_Z_V_AUTO_DN")
+
+
 def test_levels_are_the_waypoints_altitudes_and_set_the_climb(small, export, tmp_path):
     path, z = [(0, 0), (100, 0), (200, 0), (200, 0), (300, 0)], [40, 40, 160, 40, 40]
     flight = along(small, path, z, max_accel_mps2=2)

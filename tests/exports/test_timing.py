@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,13 +15,15 @@ from pyproj import Proj
 
 import aisac
 from aisac.exports.missions import durations, timing
-from aisac.exports.missions.autopilots import ArduCopter, Leg, Px4
+from aisac.exports.missions.autopilots import ArduCopter, Px4
+from aisac.readers.logs import read_log
 from aisac.results.flight import Flight
 from aisac.results.flown import flown_poses
+from aisac.scenario.geography import to_metres
 from tests.support import ROOT
 
 FLOWN = Path(__file__).parent / "flown"
-RELEASED = FLOWN / "released"
+RELEASED, PX4 = FLOWN / "released", FLOWN / "px4"
 
 
 def stops_of(name):
@@ -57,16 +59,24 @@ def test_arducopter_takes_what_its_model_says(track, mission, autopilot):
     )
 
 
+@dataclass(frozen=True)
+class Px4AfterAnotherRadius(Px4):
+    radius_before: float = 2.0
+
+    def _turn(self, *arguments):
+        return Px4(radius=self.radius_before)._turn(*arguments)
+
+
 def test_px4_takes_what_its_model_says():
-    """That mission gave its turns radii of their own, which PX4 dropped after each change of speed."""
+    """Not fitted to this track. Its turns had radii of their own, but took none after a change of speed."""
     (stops, project), rows = stops_of("regatta"), np.loadtxt(RELEASED / "regatta.waypoints", skiprows=2)
     radii = [2 if before[3] == 178 else row[5] or 2 for before, row in pairwise(rows) if row[3] == 16]
-    steps, clock, entry = np.diff([stop.place for stop in stops], axis=0), 0.0, 0.0
-    for step, after, stop, radius in zip(steps, [*steps[1:], None], stops[1:], radii[1:], strict=True):
-        px4, after = replace(Px4(), radius=radius), None if stop.hold_s else after
-        times = px4.times(Leg(step, step if entry else None, after), np.array(entry), np.array(stop.speed))
+    legs = timing._legs([stop.place for stop in stops], [True, *(stop.hold_s > 0 for stop in stops[1:])])
+    clock = 0.0
+    for leg, (before, stop), (old, new) in zip(legs, pairwise(stops), pairwise(radii), strict=True):
+        px4 = Px4AfterAnotherRadius(radius=new, radius_before=old)
+        times = px4.times(leg, np.array(before.speed), np.array(stop.speed))
         end, clock = clock + times.arrival, clock + times.handover + stop.hold_s
-        entry = min(stop.speed, px4.turn_speed(step, after))
     assert end == pytest.approx(seconds_flown("px4", stops, project), rel=0.03)
 
 
@@ -112,9 +122,25 @@ def test_the_missions_that_were_flown_are_todays(name, tmp_path):
     assert parameters.read_text() == (FLOWN / f"{name}.param").read_text()
 
 
-@pytest.mark.parametrize("log", [*(f"{name}-tuned" for name in SCENARIOS), "regatta-plan"])
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_missions_that_px4_flew_are_todays(name, tmp_path):
+    with warnings.catch_warnings(action="ignore"):
+        mission, parameters = (
+            aisac.export(planned(name), tmp_path / f"a.{kind}") for kind in ("plan", "params")
+        )
+    today, flown = (
+        [[item["command"], *item["params"]] for item in json.loads(path.read_text())["mission"]["items"]]
+        for path in (mission, PX4 / f"{name}.plan")
+    )
+    np.testing.assert_allclose(today, flown, rtol=0, atol=1e-7)
+    assert parameters.read_text() == (PX4 / f"{name}.params").read_text()
+
+
+@pytest.mark.parametrize(
+    "log", [*(f"{name}-tuned" for name in SCENARIOS), "regatta-plan", "px4/regatta-tuned", "px4/field-tuned"]
+)
 def test_with_its_parameters_a_mission_keeps_to_the_plan(log):
-    plan = Flight(planned(log.partition("-")[0]))
+    plan = Flight(planned(Path(log).name.partition("-")[0]))
     poses, about = flown_poses(plan.scenario, FLOWN / f"{log}.tlog", plan)
     assert about["flown_s"] == pytest.approx(plan.scenario.duration_s, rel=0.03)
     assert np.median(np.linalg.norm(poses[:, :3] - plan.positions, axis=1)) < 20
@@ -123,8 +149,30 @@ def test_with_its_parameters_a_mission_keeps_to_the_plan(log):
 
 
 @pytest.mark.parametrize("name", SCENARIOS)
-def test_export_foresees_the_time_on_default_parameters(name):
+@pytest.mark.parametrize(("folder", "suffix"), [(FLOWN, ".waypoints"), (PX4, ".plan")], ids=["copter", "px4"])
+def test_export_foresees_the_time_on_default_parameters_and_on_its_own(name, folder, suffix):
     plan = Flight(planned(name))
-    [said] = durations(plan.dataset, ".waypoints")
-    flown_s = flown_poses(plan.scenario, FLOWN / f"{name}-default.tlog", plan).attrs["flown_s"]
-    assert int(re.search(r"(\d+) s on default", said)[1]) == pytest.approx(flown_s, rel=0.05)
+    foreseen = re.findall(r"(\d+) s on", durations(plan.dataset, suffix)[-1])
+    logs = (folder / f"{name}-{kind}.tlog" for kind in ("default", "tuned"))
+    flown_s = [flown_poses(plan.scenario, log, plan).attrs["flown_s"] for log in logs]
+    assert list(map(int, foreseen)) == pytest.approx(flown_s, rel=0.05)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_px4_ends_above_the_last_waypoint_and_faces_north_throughout(name):
+    plan, log = Flight(planned(name)), PX4 / f"{name}-tuned.tlog"
+    assert (
+        np.hypot(*(to_metres(plan.scenario.origin, read_log(log).places[-1:]) - plan.positions[-1, :2])[0])
+        < 1
+    )
+    assert abs(flown_poses(plan.scenario, log, plan).poses[:, 3]).max() < 3
+
+
+@pytest.mark.parametrize("suffix", [".param", ".params"])
+def test_the_slots_that_a_warning_names_keep_to_the_limit_on_acceleration(suffix, tmp_path):
+    flight = planned("regatta")
+    with pytest.warns(aisac.AisacWarning, match="acceleration of 3 m/s²") as said:
+        aisac.export(flight, tmp_path / f"a{suffix}")
+    slot_s = float(re.search(r"slot_s = ([\d.]+)\.$", str(said[-1].message))[1])
+    slower = flight.assign_attrs(scenario=json.dumps(json.loads(flight.scenario) | {"slot_s": slot_s}))
+    assert re.search(r"(WP_ACC,|MPC_ACC_HOR\t)2\s", aisac.export(slower, tmp_path / f"b{suffix}").read_text())

@@ -12,8 +12,12 @@ import numpy as np
 from aisac.base.arrays import FloatArray
 
 _JERK_RISE_S = 0.3  # ArduCopter's, at the default ATC_INPUT_TC
+_LEAST_MPS = 0.01  # keeps the time of a tiny leg finite
 _LEAST_KEPT = 0.6  # of its old speed, which a leg has gained by the time that a lower one is commanded
-_COPTER_SETTLING_S, _PX4_SETTLING_S = 0.5, 1.5  # what a stop adds to its hold, on the simulators
+_COPTER_SETTLING_S, _PX4_SETTLING_S = 0.5, 0.4  # what a stop adds to its hold, on the simulators
+# Fitted to 550 legs on PX4's simulator: how much it slows its clock for the UAV to keep up, what its lag
+# leaves of a braking margin of 4 accel² / jerk, and the share of a turn for which it holds its speed.
+_PX4_STRETCH, _PX4_MARGIN, _PX4_HELD = 1.024, 2.75, 0.92
 
 
 class Leg(NamedTuple):
@@ -152,7 +156,10 @@ class ArduCopter(Autopilot):
 
 @dataclass(frozen=True)
 class Px4(Autopilot):
-    """Brakes to the speed at which a circle within the radius takes ``turn_share`` of its acceleration."""
+    """Brakes to the speed at which a circle within the radius takes ``turn_share`` of its acceleration.
+
+    On entering the radius it turns to the next leg, or starts to hold. Its limits apply to each axis.
+    """
 
     name, suffix = "PX4", ".params"
 
@@ -163,31 +170,58 @@ class Px4(Autopilot):
     turn_share: float = 0.5
 
     def times(self, leg: Leg, speed_before: FloatArray, speed: FloatArray) -> LegTimes:
-        length, accel = _length(leg.step), self.accel
-        wanted = self.along(leg.step, speed)
-        entry = np.minimum(self.turn_speed(leg.before, leg.step), np.minimum(speed_before, wanted))
-        final = np.minimum(self.turn_speed(leg.step, leg.after), wanted)
-        # Braking from v takes (v² + margin·v − final²) / 2a metres. PX4 allows a margin of 4a²/jerk,
-        # and the simulator's track shows that its own lag uses a quarter of that.
-        margin, rise = 3 * accel**2 / self.jerk, accel**2 / self.jerk
-        linear, rest = (margin + rise) / 2, (2 * accel * length + entry**2 - rise * entry + final**2) / 2
-        cruise = np.clip(np.sqrt(linear**2 / 4 + rest) - linear / 2, np.minimum(entry, final), wanted)
-        rising_s = (cruise - entry) / accel + np.minimum(accel / self.jerk, abs(cruise - entry))
-        # It turns, or starts to hold, on entering the radius.
-        inside = min(self.radius, length / 2)
-        entering = np.sqrt(margin**2 / 4 + 2 * accel * inside + final**2) - margin / 2
-        slowest = np.minimum(np.maximum(entering, final), cruise)
-        braking_s = (cruise - slowest) / accel + margin / (2 * accel) * np.log(cruise / slowest)
-        braking = (cruise - slowest) * (cruise + slowest + margin) / (2 * accel)
-        steady = length - rising_s * (entry + cruise) / 2 - braking - inside
-        entered = rising_s + steady / cruise + braking_s
-        if leg.after is None:
-            return LegTimes(entered + 2 * inside / slowest, entered + _PX4_SETTLING_S)
-        passed = entered + inside / slowest
-        return LegTimes(passed, passed)
+        wanted, inside = self.along(leg.step, speed), self._inside(leg.step)
+        entry, turn_s, turn_m = self._turn(leg, speed_before, wanted)
+        final = np.minimum(self._entering_speed(leg.step, leg.after), wanted)
+        straight = np.maximum(_length(leg.step) - turn_m - inside, 0)
+        # Rising to the speed v takes (v² − entry²) / 2·gain + (v + entry) · rise / 2 metres,
+        # and braking from it (v − final) (v + final + margin) / 2·accel.
+        gain, rise = self.accel * _length(leg.step) / abs(leg.step).max(), self.accel / self.jerk
+        square, linear = 1 / gain + 1 / self.accel, rise + self._margin / self.accel
+        rest = 2 * straight + entry * (entry / gain - rise) + final * (final + self._margin) / self.accel
+        highest = (np.sqrt(linear**2 + 4 * square * np.maximum(rest, 0)) - linear) / (2 * square)
+        cruise = np.clip(highest, np.maximum(np.minimum(entry, final), _LEAST_MPS), wanted)
+        final = np.minimum(final, cruise)
+        rising_s = abs(cruise - entry) / gain + np.minimum(rise, abs(cruise - entry))
+        braking_s = (cruise - final + self._margin / 2 * np.log(cruise / final)) / self.accel
+        braking = (cruise - final) * (cruise + final + self._margin) / (2 * self.accel)
+        steady = straight - rising_s * (entry + cruise) / 2 - braking
+        entered = _PX4_STRETCH * (turn_s + rising_s + steady / cruise + braking_s)
+        return LegTimes(entered + inside / final * (2 if leg.after is None else 1), entered)
 
-    def turn_speed(self, step: FloatArray | None, after: FloatArray | None) -> float:
-        if step is None or after is None or min(np.hypot(*step[:2]), np.hypot(*after[:2])) < self.radius:
+    @property
+    def _margin(self) -> float:
+        return _PX4_MARGIN * self.accel**2 / self.jerk
+
+    def _inside(self, step: FloatArray) -> float:
+        """How much of a leg lies within its waypoint's radius."""
+        return min(self.radius, _length(step) / 2)
+
+    def _entering_speed(self, step: FloatArray, after: FloatArray | None) -> float:
+        """At the radius, on the way to the speed of the turn."""
+        turn, inside = self._turn_speed(step, after), self._inside(step)
+        return max(
+            turn, float(np.sqrt(self._margin**2 / 4 + 2 * self.accel * inside + turn**2)) - self._margin / 2
+        )
+
+    def _turn(self, leg: Leg, speed_before: FloatArray, wanted: FloatArray) -> tuple[FloatArray, ...]:
+        """The speed, the time and the distance along a leg at which it has turned onto it."""
+        if leg.before is None:
+            return np.array(0.0), np.array(_PX4_SETTLING_S), np.array(0.0)
+        old = np.minimum(self._entering_speed(leg.before, leg.step), self.along(leg.before, speed_before))
+        new = np.minimum(old, wanted)
+        came, goes = leg.before / _length(leg.before), leg.step / _length(leg.step)
+        change = abs(new[..., None] * goes - old[..., None] * came).max(axis=-1)
+        is_long = change > self.accel**2 / self.jerk
+        seconds = np.where(
+            is_long, change / self.accel + self.accel / self.jerk, 2 * np.sqrt(change / self.jerk)
+        )
+        cosine, inside = came @ goes, self._inside(leg.before)
+        lost = seconds * (new - old * cosine) / 2 + inside * cosine
+        return new, _PX4_HELD * seconds, _PX4_HELD * seconds * new - lost
+
+    def _turn_speed(self, step: FloatArray, after: FloatArray | None) -> float:
+        if after is None or min(np.hypot(*step[:2]), np.hypot(*after[:2])) < self.radius:
             return 0.0
         opening = np.arccos(
             np.clip(-step[:2] @ after[:2] / (np.hypot(*step[:2]) * np.hypot(*after[:2])), -1, 1)

@@ -6,7 +6,6 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacWarning
-from aisac.exports.missions.autopilots import Autopilot
 from aisac.exports.missions.fences import zone_distances
 from aisac.exports.missions.timing import Duration
 from aisac.results.flight import ground_under
@@ -79,23 +78,16 @@ def of_the_way_up(scenario: Scenario, place: FloatArray, key: str) -> None:
 def of_lateness(durations: list[Duration]) -> None:
     for each in durations:
         if each.tuned_s > each.in_time_s:
+            is_shared = len(durations) > 1 and each.autopilot.name == "ArduCopter"
+            alone = ", or the .waypoints file, which is timed for it alone" * is_shared
             warn(
                 f"{each.in_words()} The plan leaves too little speed to make up for its turns and stops: "
-                "use longer slots."
+                f"use longer slots{alone}."
             )
         elif each.tuned_s < 2 * each.planned_s - each.in_time_s:
             warn(f"{each.in_words()} Some legs are slower than an autopilot flies: use shorter slots.")
         elif each.default_s > each.in_time_s:
             warn(f"{each.in_words()} Export that file too, and load it.")
-
-
-def of_acceleration(scenario: Scenario, tuned: Autopilot) -> None:
-    if scenario.max_accel_mps2 and tuned.accel > scenario.max_accel_mps2:
-        warn(
-            f"To keep time through this flight's short legs, {tuned.name} gets an acceleration of "
-            f"{tuned.accel:g} m/s², above flight.max_accel_mps2 = {scenario.max_accel_mps2:g}, which bounds "
-            "the mean over a slot. If the UAV cannot do that, plan with a lower limit."
-        )
 
 
 def of_heading(scenario: Scenario, *, turns_north: bool) -> None:

@@ -152,7 +152,7 @@ def _items(flight: Flight, suffix: str, finish: str) -> tuple[list[Item], FloatA
     """With the corners of all that is flown."""
     itinerary = Itinerary(flight)
     timed = itinerary.in_the_slots(_AUTOPILOTS[suffix])
-    stops, home = itinerary.whole(timed, finish), itinerary.home
+    stops, home = itinerary.whole(timed, finish, is_for_px4=suffix == ".plan"), itinerary.home
     corners = np.array([home, *(stop.place for stop in stops), *[home] * (finish == "return")])
     cautions.of_clearance(flight.scenario, corners)
     cautions.of_obstacles(flight.scenario, corners)

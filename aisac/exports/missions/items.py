@@ -59,5 +59,5 @@ def degrees(scenario: Scenario, points: FloatArray) -> list[list[float]]:
 
 
 def _placed(command: int, place: list[float], hold_s: int = 0) -> Item:
-    """Without a radius of its own, which ArduCopter ignores, and PX4 too after a change of speed."""
+    """Without a radius of its own, which ArduCopter ignores. A smaller one throws PX4 off its course."""
     return Item(command, RELATIVE_TO_HOME, (hold_s, 0, 0, _NORTH, *place))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aisac.exports.missions import cautions
-from aisac.exports.missions.autopilots import ArduCopter, Px4
+from aisac.exports.missions.autopilots import ArduCopter, Autopilot
 from aisac.exports.missions.itinerary import Itinerary
 
 # ArduCopter 4.7's name in metres, the name before, and how many of the old unit make one of the new.
@@ -26,11 +26,10 @@ _REAL32 = 9
 
 def for_arducopter(itinerary: Itinerary) -> str:
     """As Mission Planner and MAVProxy load them. Each firmware takes the names that it knows."""
-    copter, scenario = itinerary.tuned(ArduCopter()), itinerary.scenario
-    assert isinstance(copter, ArduCopter)
-    cautions.of_acceleration(scenario, copter)
+    copter, scenario = itinerary.tuning.copter, itinerary.scenario
+    _warn_of_acceleration(itinerary, copter)
     values = {
-        "WP_SPD": itinerary.top_speed,
+        "WP_SPD": itinerary.tuning.top_speed,
         "WP_SPD_UP": copter.climb,
         "WP_SPD_DN": copter.descent,
         "WP_ACC": copter.accel,
@@ -64,23 +63,33 @@ def for_arducopter(itinerary: Itinerary) -> str:
 
 def for_px4(itinerary: Itinerary) -> str:
     """As QGroundControl loads them: vehicle, component, name, value and type."""
-    px4 = itinerary.tuned(Px4())
-    assert isinstance(px4, Px4)
-    cautions.of_acceleration(itinerary.scenario, px4)
+    px4 = itinerary.tuning.px4
+    _warn_of_acceleration(itinerary, px4)
     values = {
         "MPC_ACC_HOR": px4.accel,
         "MPC_JERK_AUTO": px4.jerk,
         "MPC_XY_TRAJ_P": px4.turn_share,
         "MPC_XY_VEL_MAX": px4.top_speed,
-        "MPC_Z_V_AUTO_DN": px4.descent,
-        "MPC_Z_V_AUTO_UP": px4.climb,
         "MPC_Z_VEL_MAX_DN": px4.descent,
         "MPC_Z_VEL_MAX_UP": px4.climb,
+        "MPC_Z_V_AUTO_DN": px4.descent,  # after its maximum, to which PX4 cuts it at once
+        "MPC_Z_V_AUTO_UP": px4.climb,
         "NAV_ACC_RAD": px4.radius,
     }
     header = ["# Onboard parameters for Vehicle 1", "#", "# Stack: PX4 Pro", "# Vehicle: Multi-Rotor", "#"]
     rows = (f"1\t1\t{name}\t{value:g}\t{_REAL32}" for name, value in values.items())
     return "\n".join([*header, "# Vehicle-Id Component-Id Name Value Type", *rows, ""])
+
+
+def _warn_of_acceleration(itinerary: Itinerary, tuned: Autopilot) -> None:
+    if (limit := itinerary.scenario.max_accel_mps2) and tuned.accel > limit:
+        slot_s = itinerary.tuning.slot_s_within_limit(tuned)
+        slots = f"flight.slot_s = {slot_s:g}" if slot_s else "much longer slots"
+        cautions.warn(
+            f"To keep time through this flight's turns, {tuned.name} gets an acceleration of {tuned.accel:g} "
+            f"m/s², above flight.max_accel_mps2 = {limit:g}, which bounds the mean over a slot. If the UAV "
+            f"cannot do that, fly this path with {slots}."
+        )
 
 
 def _leaves_default_fence(itinerary: Itinerary) -> bool:
