@@ -8,6 +8,8 @@ import math
 from aisac.compiled import helper
 from aisac.compiled.simd import Simd, exponent_of, if_above, is_double, like, rounded, two_to
 
+_TAYLOR = tuple(1 / math.factorial(order) for order in range(18))
+
 
 @helper
 def larger(left: Simd, right: Simd) -> Simd:
@@ -35,9 +37,10 @@ def log(value: Simd) -> Simd:
 def exp(value: Simd) -> Simd:
     """Of a number within ±700, to a relative 10⁻¹²."""
     power = two_to(value * (1 / math.log(2)))
-    rest, total = value - exponent_of(power) * math.log(2), like(value, 1.0)
-    for order in range(10 if is_double(value) else 7, 0, -1):
-        total = total * (rest * (1 / order)) + 1.0
+    rest, last = value - exponent_of(power) * math.log(2), 10 if is_double(value) else 7
+    total = like(value, _TAYLOR[last])
+    for order in range(last - 1, -1, -1):
+        total = total * rest + _TAYLOR[order]
     return total * power
 
 
@@ -46,10 +49,10 @@ def half_turns(count: Simd) -> tuple[Simd, Simd]:
     """The cosine and the sine of ``π · count``, by doubling a quarter of the reduced angle twice."""
     turns = count * 0.5
     angle = (turns - rounded(turns)) * (math.pi / 2)
-    square, cosine, sine = angle * angle, like(count, 1.0), like(count, 1.0)
-    for even in range(16 if is_double(count) else 8, 0, -2):
-        cosine = 1.0 - cosine * (square * (1 / (even * (even - 1))))
-        sine = 1.0 - sine * (square * (1 / (even * (even + 1))))
+    square, last = angle * angle, 16 if is_double(count) else 8
+    cosine, sine = like(count, _TAYLOR[last]), like(count, _TAYLOR[last + 1])
+    for even in range(last - 2, -1, -2):
+        cosine, sine = _TAYLOR[even] - cosine * square, _TAYLOR[even + 1] - sine * square
     sine *= angle
     for _ in range(2):
         cosine, sine = (cosine - sine) * (cosine + sine), 2.0 * cosine * sine
