@@ -71,12 +71,13 @@ class _Call:
 def _run_locally(function: Callable[..., Any], work: Iterator[Arguments], finished: Finished) -> None:
     def hand_over(key: Any, result: list[Any], *_: Any) -> None:
         if result:
-            finished(wave[-key[1]], result.pop())  # Dask holds every list to the end
+            finished(wave[key], result.pop())  # Dask holds every list to the end
 
     get = dask.base.get_scheduler() or dask.threaded.get
-    while wave := list(islice(work, _TASKS_AT_ONCE)):
-        # Dask starts the highest key first.
-        graph = {("aisac", -number): (_Call(function, arguments),) for number, arguments in enumerate(wave)}
+    # Dask starts the highest key first, and compares keys as text.
+    keys = [f"aisac-{number:04d}" for number in range(_TASKS_AT_ONCE, 0, -1)]
+    while wave := dict(zip(keys, work, strict=False)):
+        graph = {key: (_Call(function, arguments),) for key, arguments in wave.items()}
         results = get(graph, list(graph), callbacks=[(None, None, None, hand_over, None)])
         for key, result in zip(graph, results, strict=True):
             hand_over(key, result)  # in case the scheduler ignores callbacks
