@@ -43,12 +43,16 @@ def load_function(kind: str, text: object) -> Any:
     return function
 
 
-def load_functions(changes: dict[str, Any], **named: Iterable[object]) -> dict[str, list[Any]]:
+def load_functions(
+    changes: dict[str, Any], optimise: str | None = None, **named: Iterable[object]
+) -> dict[str, list[Any]]:
     """The functions of each kind, as in ``solver=["fast", "my.py:mine"]``, with their options applied.
 
     Whatever in ``changes`` is an option of one of them, and no setting, is taken out of it. A ``channel`` in
-    ``changes`` is loaded in place.
+    ``changes`` is loaded in place. The metric to ``optimise`` joins the metrics, and also has its own entry.
     """
+    if optimise:
+        named["metric"] = [*named.get("metric", ()), optimise]
     if "channel" in changes:
         named["channel"] = [*named.get("channel", ()), changes["channel"]]
     found = {kind: [_decorated(kind, text) for text in texts] for kind, texts in named.items()}
@@ -60,7 +64,7 @@ def load_functions(changes: dict[str, Any], **named: Iterable[object]) -> dict[s
                 listed[at] = each.using(**own)
     if "channel" in changes:
         changes["channel"] = found["channel"].pop()
-    return found
+    return found | {"optimise": [found["metric"][-1] if optimise else None]}
 
 
 def _decorated(kind: str, text: object) -> Any:

@@ -9,8 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from aisac.base.arrays import FloatArray
-from aisac.physics.channel import geometry, sight_probability
-from aisac.physics.scene import LIGHT_MPS, Scene
+from aisac.physics.channel import geometry
+from aisac.physics.channel.propagation import sight_probability
+from aisac.physics.radio import LIGHT_MPS
+from aisac.physics.scene import Scene
 from aisac.scenario import Scenario
 
 DEFAULT_BANDWIDTH_MHZ = 20.0

@@ -7,7 +7,7 @@ import numpy as np
 from aisac.base.arrays import ComplexArray, FloatArray
 from aisac.compiled import helper, kernel
 from aisac.physics.channel import Channel
-from aisac.physics.scene import Radio
+from aisac.physics.radio import Radio
 from aisac.physics.trials import Trials
 
 _TINY = 1e-300  # in a denominator, so that a beam or a gain of 0 gives an SINR of 0

@@ -2,20 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from math import ceil, inf, isqrt, log10
-from typing import Any, NamedTuple, Self
+from math import ceil, isqrt, log10
+from typing import Any, Self
 
 import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.base.values import frozen
 from aisac.physics.given import GivenChannels, Paths
+from aisac.physics.radio import Radio, ratio
 from aisac.scenario import Scenario
 from aisac.scenario.channels import ChannelFunction
 from aisac.scenario.kinds import Point
 from aisac.scenario.surface import Surface
-
-LIGHT_MPS = 299_792_458.0
 
 # Assumed errors of a flight. The ceiling is the 3.5% error vector magnitude of 256-QAM (3GPP TS 38.104).
 TYPICAL = {
@@ -35,29 +34,6 @@ _OF_CHANNELS = (
     *("channel", "channel_seed", "traced_ghz", "surface", "antennas", "layout", "beta0_db"),
     *("users", "user_height_m", "targets", "target_height_m", "rcs", "carrier_ghz"),
 )
-
-
-class Radio(NamedTuple):
-    """A scene's settings in watts and plain ratios."""
-
-    budget: float
-    user_power: FloatArray  # by user
-    dl_noise: float
-    ul_noise: float
-    sensing_noise: float
-    dl_floor: float  # 0 for a direction that is not in use
-    ul_floor: float
-    sensing_floor: float
-    processing_gain: float
-    dl_share: float
-    dl_weight: float  # of log2(1 + SINR) in the throughput
-    ul_weight: float
-    overlap: float  # o = ψ · echo_overlap
-    distortion: float  # 1 / the ceiling, or 0 without one
-
-    def before_ceiling(self, sinr: float) -> float:
-        """The SINR that the ceiling turns into this one."""
-        return sinr / (1 - sinr * self.distortion) if sinr * self.distortion < 1 else inf
 
 
 @dataclass(frozen=True)
@@ -305,7 +281,3 @@ def _collapsed(values: tuple[float, ...]) -> float | tuple[float, ...]:
 
 def _each(value: float | tuple[float, ...], count: int) -> tuple[float, ...]:
     return value if isinstance(value, tuple) else (value,) * count
-
-
-def ratio(decibels: float) -> float:
-    return float(10 ** (decibels / 10))

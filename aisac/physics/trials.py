@@ -15,7 +15,8 @@ from aisac.physics.channel import Channel
 from aisac.physics.channel.geometry import body_frames
 from aisac.physics.drawn_vectors import add_scatter, orient, steer, turn
 from aisac.physics.projection import Projection, project
-from aisac.physics.scene import Radio, Scene
+from aisac.physics.radio import Radio
+from aisac.physics.scene import Scene
 from aisac.physics.steering import folded
 from aisac.physics.uncertainty import Draws, scattered_axes
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled.simd import LANES, empty_simd
-from aisac.physics.channel import Channel, least_scatter, peak_gains
+from aisac.physics.channel import Channel
 from aisac.physics.channel.geometry import level_axes, turned
+from aisac.physics.channel.propagation import least_scatter, peak_gains
 from aisac.physics.scene import Scene
 
 _MOST_NUMBERS = 2**22  # beyond these, blocks of draws share their numbers, each in other roles

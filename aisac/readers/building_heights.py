@@ -10,9 +10,10 @@ import numpy as np
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, nearest
 from aisac.readers.input_file import NONE, Advice, InputFile, counted
+from aisac.readers.titles import FOOT_M
 
 LEVEL_M = 3.0
-METRES_IN = {"m": 1.0, "ft": 0.3048, "levels": LEVEL_M}
+METRES_IN = {"m": 1.0, "ft": FOOT_M, "levels": LEVEL_M}
 _HIGHEST_M = 1000.0
 _UNKNOWN = (0, -1, -99, -999, -9999, -32768, 9999)
 _UNITS = {"m": r"m|meters?|metres?|м", "ft": r"ft\.?|feet|foot|'|′"}
@@ -120,7 +121,7 @@ def _metres(file: InputFile, rows: Rows, title: str, unit: str) -> FloatArray:
 def _impossible(file: InputFile, rows: Rows, at: int, title: str, metres: float) -> AisacError:
     [name] = read_names([rows[at]])
     cause = f"its {title} of {rows[at][title]} is {'negative' if metres < 0 else 'higher than any building'}"
-    may_be_feet = 0 < metres * METRES_IN["ft"] <= _HIGHEST_M and _key(title) not in _LEVELS
+    may_be_feet = 0 < metres * FOOT_M <= _HIGHEST_M and _key(title) not in _LEVELS
     advice = [Advice("if it is in feet", height_column=title, height_unit="ft")] if may_be_feet else []
     return file.mistake(cause, *advice, where=f"building {name!r}" if name else f"building {at + 1}")
 
@@ -132,7 +133,7 @@ def _length(value: Any, unit: str) -> float:
     if isinstance(value, bool):
         raise ValueError
     if parts := re.fullmatch(r"(\d+)\s*['′]\s*([\d.]+)\s*(?:\"|″|'')?", text):
-        return (float(parts[1]) + float(parts[2]) / 12) * METRES_IN["ft"]
+        return (float(parts[1]) + float(parts[2]) / 12) * FOOT_M
     if len(several := re.split(r"\s*;\s*|(?<=\d)\s*[-–]\s*(?=\d)", text)) > 1:  # the parts of one building
         return max(_length(part, unit) for part in several)
     for stated, words in _UNITS.items():

@@ -13,8 +13,8 @@ import numpy as np
 from aisac.base.arrays import FloatArray
 from aisac.base.extras import require
 from aisac.readers.input_file import Advice, InputFile
+from aisac.readers.titles import METRES_IN
 
-METRES_IN = {"m": 1.0, "ft": 0.3048}
 # By suffix, since some other formats can send GDAL to further files and to servers.
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".hgt": "SRTMHGT", ".asc": "AAIGrid"}
 _FORMATS = "a GeoTIFF, an SRTM .hgt or an ASCII grid, also zipped"

@@ -47,7 +47,8 @@ NAMES = (
 SETTINGS = {"user_power_dbm": ("userpowerdbm", "powerdbm"), "rcs": ("rcs", "rcsm2")}
 
 METRES = ("m", "metres", "meters", "metre", "meter")
-METRES_IN = dict.fromkeys(METRES, 1.0) | dict.fromkeys(("ft", "feet", "foot"), 0.3048)
+FOOT_M = 0.3048
+METRES_IN = dict.fromkeys(METRES, 1.0) | dict.fromkeys(("ft", "feet", "foot"), FOOT_M)
 LENGTHS = METRES_IN | {"km": 1e3, "mi": 1609.344, "cm": 1e-2, "mm": 1e-3}
 DEGREES = ("deg", "degrees", "degree", "dd", "wgs84", "decimal", "e7")
 SECONDS_IN = {

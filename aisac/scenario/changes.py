@@ -28,7 +28,7 @@ def apply_changes(
     merged, changed = _later_counts(merged), _later_counts(changed)
     if preset := by_canonical_key(preset):
         rest = {key: value for key, value in preset.items() if key not in _PLACES}
-        merged = rest | {key: None for key, plain in keys.STAND_FOR.items() if plain in merged} | merged
+        merged = rest | _overruled(merged) | merged
     merged |= consequences(changed, merged)
     for key, value in sorted(changed.items(), key=lambda item: item[0].partition(".")[2] not in ("", "file")):
         group, _, part = key.partition(".")
@@ -47,8 +47,7 @@ def touched(changes: Mapping[str, Any]) -> set[str]:
 
 def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The other settings that have to follow the changes."""
-    # A value in dB that is asked for must not lose to a setting that stood for it before.
-    reset: dict[str, Any] = {key: None for key, plain in keys.STAND_FOR.items() if plain in changes}
+    reset = _overruled(changes)
     replaced = {key.partition(".")[0] for key in changes if key.partition(".")[2] in ("", "file")}
     if replaced := replaced & {*keys.NAMES_OF, *keys.SURFACES}:
         notes = values.checked("read_from", settings.get("read_from", ()), kinds.notes)
@@ -67,6 +66,11 @@ def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     if "start_time" in changes:
         reset |= timing.retimed(settings, changes, set(keys.GROUPS) - replaced)
     return reset | {keys.NAMES_OF[places]: () for places in replaced & keys.NAMES_OF.keys()}
+
+
+def _overruled(changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A value in dB that is asked for must not lose to a setting that stood for it before."""
+    return {key: None for key, plain in keys.STAND_FOR.items() if plain in changes}
 
 
 def _later_counts(given: dict[str, Any]) -> dict[str, Any]:

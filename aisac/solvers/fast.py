@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
-from aisac.physics.channel import Channel, peak_gains, with_channels
+from aisac.physics.channel import Channel, with_channels
+from aisac.physics.channel.propagation import peak_gains
 from aisac.physics.evaluator import Beams, assess
 from aisac.physics.scene import Scene
 from aisac.physics.uncertainty import is_too_weak

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from aisac.physics.channel import largest_cosine_variance, least_scatter
+from aisac.physics.channel.propagation import largest_cosine_variance, least_scatter
 from aisac.physics.scene import Scene
 
 # In `work`: up to which more rows cost little, or are affordable, and where a cell takes minutes.

@@ -17,6 +17,7 @@ from aisac.store.solving.batches import solve_batch
 from experiments.bench.measuring import PAPER, in_turns, row, seconds, solve_bare
 
 _MOVING = aisac.load_scenario("field", targets=[[(0, 100, 100), (145, 500, 450)]])
+_TOWN = Path(__file__).parents[2] / "data" / "town" / "town.toml"
 _FIGURES = {"sum": "average_throughput", "proportional": "geometric_mean", "max_min": "least_throughput"}
 
 
@@ -92,10 +93,12 @@ def _usual_job(folder: Path) -> Iterator[str]:
 def _losses(folder: Path) -> Iterator[str]:
     coarse = {"columns": 10, "rows": 10, "slots": 16, "slot_s": 10}
     costly = {"dwell_ms": 0.0003}
+    town = aisac.load_scenario(_TOWN, targets=[[(0, 100, 100), (95, 400, 300)]], streams=6)
     cases = {
         "six users": (_MOVING.replace(**coarse), ("adaptive", "joint:3", "track:30")),
         "six users, a weak echo": (_MOVING.replace(**coarse, **costly), ("adaptive", "joint:3")),
         "60 people": (_crowd(60).replace(**coarse), ("every:4",)),
+        "a town": (town, ("every:4",)),
     }
     for name, (scenario, policies) in cases.items():
         for policy in policies:
@@ -105,8 +108,7 @@ def _losses(folder: Path) -> Iterator[str]:
             with patch("aisac.planning.lazy.search.pays", return_value=False):
                 exact = store.plan(scenario, policy=policy)
             figure = _FIGURES[lazy.attrs.get("objective", "sum")]
-            note = (
-                f"{solved:,} of {store.solved:,} cells, {lazy.outage_slots} and {exact.outage_slots} outages"
-            )
+            missed = " and ".join(f"{int(each.floors_missed.sum())}" for each in (lazy, exact))
+            note = f"{solved:,} of {store.solved:,} cells, {missed} floors missed"
             share = lazy.attrs[figure] / exact.attrs[figure]
             yield row(f"lazy over exact, {name}, {policy}", share, "{:.2%}", note, least=0.995)

@@ -14,7 +14,8 @@ import aisac
 from aisac.physics.channel import Channel, paths, tracer
 from aisac.physics.channel.geometry import poses
 from aisac.physics.channel.mesh import building_mesh
-from aisac.physics.scene import LIGHT_MPS, Scene
+from aisac.physics.radio import LIGHT_MPS
+from aisac.physics.scene import Scene
 from aisac.scenario.surface import terrain
 from aisac.store import paths as kept
 from tests import reference

@@ -72,10 +72,8 @@ def run(
     from aisac.cli.function_files import load_functions
 
     changes = parsing.settings(settings or [], policy=policy, channel=channel)
-    measured = [*(metrics or ()), *filter(None, [optimise])]
-    found = load_functions(changes, solver=[solver], planner=[planner], metric=measured)
-    [method], [planning] = found["solver"], found["planner"]
-    sought = found["metric"][-1] if optimise else None
+    found = load_functions(changes, optimise, solver=[solver], planner=[planner], metric=metrics or ())
+    [method], [planning], [sought] = found["solver"], found["planner"], found["optimise"]
     scenario = aisac.load_scenario(source, **changes)
     with solving_on(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)

@@ -11,7 +11,8 @@ import numpy as np
 from aisac.base.arrays import ComplexArray, FloatArray
 from aisac.physics.channel import geometry
 from aisac.physics.given import Paths
-from aisac.physics.scene import Scene, ratio
+from aisac.physics.radio import ratio
+from aisac.physics.scene import Scene
 from aisac.scenario.surface import Surface
 
 POSITIONS_AT_ONCE = 256  # of the UAV, which share the rays from one user

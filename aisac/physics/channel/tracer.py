@@ -15,7 +15,7 @@ from aisac.base.errors import AisacError
 from aisac.base.extras import require
 from aisac.physics.channel.mesh import Mesh, building_mesh, ground_bulge, ground_mesh
 from aisac.physics.given import Paths
-from aisac.physics.scene import LIGHT_MPS
+from aisac.physics.radio import LIGHT_MPS
 from aisac.scenario.surface import Surface
 
 REVISION = 1  # of all that decides the paths, and so part of their keys

@@ -81,21 +81,17 @@ def test_a_zip_of_something_else_is_refused_by_its_cause(tmp_path):
             aisac.Store(tmp_path / f"{name}.zip")
 
 
-@pytest.mark.parametrize("name", ["options", "crowd", "crowd-flight", "given-flight"])
-def test_stored_crowds_errors_given_paths_and_users_solvers_open_whole(name):
-    store = aisac.Store(FIXTURES / "format-2-kinds" / "store.zip")
+@pytest.mark.parametrize(
+    ("fixture", "name"),
+    [
+        *(("format-2-kinds", name) for name in ("options", "crowd", "crowd-flight", "given-flight")),
+        *(("format-3", name) for name in ("own", "town-flight", "logged-flight", "sparse-flight")),
+    ],
+)
+def test_stored_results_of_every_kind_open_whole(fixture, name):
+    store = aisac.Store(FIXTURES / fixture / "store.zip")
     result = store.flight(name.removesuffix("-flight")) if name.endswith("flight") else store.open(name)
-    expected = xr.load_dataset(FIXTURES / "format-2-kinds" / f"{name}.nc", auto_complex=True)
-    xr.testing.assert_equal(result[list(expected.variables)], expected)
-    assert (expected.status > 0).all()
-    assert store.status(verify=True)["damaged"] == []
-
-
-@pytest.mark.parametrize("name", ["own", "town-flight", "logged-flight", "sparse-flight"])
-def test_stored_cities_channels_metrics_and_poses_open_whole(name):
-    store = aisac.Store(FIXTURES / "format-3" / "store.zip")
-    result = store.flight(name.removesuffix("-flight")) if name.endswith("flight") else store.open(name)
-    expected = xr.load_dataset(FIXTURES / "format-3" / f"{name}.nc", auto_complex=True)
+    expected = xr.load_dataset(FIXTURES / fixture / f"{name}.nc", auto_complex=True)
     xr.testing.assert_equal(result[list(expected.variables)], expected)
     assert (expected.status > 0).all()
     assert store.status(verify=True)["damaged"] == []
