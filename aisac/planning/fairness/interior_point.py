@@ -9,10 +9,12 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
+from aisac.base.blas import one_blas_thread
 
 _MOST_STEPS = 80
 
 
+@one_blas_thread()
 def fair_times(
     rates: FloatArray,
     usable: BoolArray,
