@@ -31,9 +31,9 @@ def best_flight(task: Task, start: Route | None = None) -> tuple[Route, GapOf]:
     return search.best.route, lambda route: search.gap(search.evaluate(route))
 
 
-def beats(one: Rank, other: Rank) -> bool:
+def beats(one: Rank, other: Rank, tolerance: float = TOLERANCE) -> bool:
     """By more than the tolerance."""
-    return one > (*other[:2], other[2] + TOLERANCE * abs(other[2]))
+    return one > (*other[:2], other[2] + tolerance * abs(other[2]))
 
 
 def _best_tracking(task: Task, bound_m: float, start: Route | None) -> Route:

@@ -15,6 +15,7 @@ from aisac.solvers.registry import as_solver
 from aisac.store.flights.flying import needed_cells
 from aisac.store.solving.batches import solve_batch
 from experiments.bench.measuring import PAPER, in_turns, row, seconds, solve_bare
+from experiments.figures.frontier import moving
 
 _MOVING = aisac.load_scenario("field", targets=[[(0, 100, 100), (145, 500, 450)]])
 _TOWN = Path(__file__).parents[2] / "data" / "town" / "town.toml"
@@ -93,17 +94,19 @@ def _usual_job(folder: Path) -> Iterator[str]:
 def _losses(folder: Path) -> Iterator[str]:
     coarse = {"columns": 10, "rows": 10, "slots": 16, "slot_s": 10}
     costly = {"dwell_ms": 0.0003}
-    town = aisac.load_scenario(_TOWN, targets=[[(0, 100, 100), (95, 400, 300)]], streams=6)
+    town = aisac.load_scenario(_TOWN, targets=[[(0, 100, 100), (95, 400, 300)]])
     cases = {
         "six users": (_MOVING.replace(**coarse), ("adaptive", "joint:3", "track:30")),
         "six users, a weak echo": (_MOVING.replace(**coarse, **costly), ("adaptive", "joint:3")),
         "60 people": (_crowd(60).replace(**coarse), ("every:4",)),
-        "a town": (town, ("every:4",)),
+        "paper": (moving(PAPER, "steady"), ("every:3", "joint:4", "track:30")),
+        "a town": (town, ("every:4", "joint:4")),
+        "a town in groups": (town.replace(streams=6), ("every:4",)),
     }
     for name, (scenario, policies) in cases.items():
         for policy in policies:
             store = aisac.Store(folder / f"{name}-{policy}".replace(":", ""))
-            with patch("aisac.planning.lazy.search.LEAST_SECONDS", 1):
+            with patch("aisac.planning.lazy.search.LEAST_SECONDS", 0.1):
                 lazy, solved = store.plan(scenario, policy=policy), store.solved
             with patch("aisac.planning.lazy.search.pays", return_value=False):
                 exact = store.plan(scenario, policy=policy)

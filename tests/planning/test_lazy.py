@@ -74,6 +74,22 @@ def test_it_solves_a_part_and_loses_next_to_nothing(paper, monkeypatch, policy, 
     assert (plan_along(scenario, lazy, found.route.places, path).route.psi == found.route.psi).all()
 
 
+def test_where_every_look_costs_much_tracking_does_not_stop_short(paper, monkeypatch):
+    monkeypatch.setattr("aisac.planning.on_demand.search._MOST_KEPT", 200)
+    scenario = paper.replace(
+        columns=12, rows=12, slots=20, layout="planar", targets=[(300, 300)], policy="track:12"
+    )
+    lazy, whole = Costly(scenario, 0.01, is_stored=False), Costly(scenario, 0.01, is_stored=True)
+    kept = np.random.default_rng(1).uniform(0.3, 0.8, scenario.grid.size)
+    for cells in (lazy, whole):
+        cells.value[:, 1:] *= kept
+    found, exact = (
+        Task(scenario, whole).score(plan_flight(scenario, "optimal", c).route) for c in (lazy, whole)
+    )
+    assert found[0] >= exact[0]
+    assert found[1] >= 0.995 * exact[1]
+
+
 @pytest.mark.parametrize(
     "changes", [{}, {"objective": "sum"}, {"policy": "joint:2", "objective": "max_min"}], ids=str
 )

@@ -1,14 +1,13 @@
 """When planning lazily pays, and the rounds of planning and solving."""
 
 from collections.abc import Hashable, Iterable
-from itertools import count
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from aisac.base.arrays import FloatArray
-from aisac.planning.best import GapOf, beats, best_flight
+from aisac.planning.best import TOLERANCE, GapOf, beats, best_flight
 from aisac.planning.fairness.objectives import objective_of
 from aisac.planning.fairness.search import PriceSearch, Rank, rank_of
 from aisac.planning.fairness.shares import allot, best_shares, stays_of
@@ -25,9 +24,10 @@ LEAST_SECONDS, LEAST_ON_A_PATH = 4.0, 4.0  # below which all cells are solved
 _FOR_WHOLE_MAPS = 4  # times as many where one landscape serves all slots, or the search itself is slow
 _RAISED_COST = 4  # of the looks of track:E at all intensities, over those at the floor
 _MOST_FOR_ADVICE = 100.0  # that are spent to tell which track:E can be had
-_SEARCH_SECONDS, _EXACT_SEARCH_SECONDS = 0.5, 0.02
+_SEARCH_SECONDS, _EXACT_SEARCH_SECONDS, _TRACKING_SECONDS = 0.5, 0.02, 3.0
 
-_PATIENCE = 4  # rounds without a gain, after which a search that is not exact anyway ends
+# After so many rounds without a gain, a search that is not exact anyway ends if little more is promised.
+_PATIENCE, _NEAR = 4, 0.004
 _MOST_RESTARTS, _USERS_IN_RESTARTS, _SECONDS_A_RESTART = 8, 2400, 5.0
 _LEAST_GROUPS, _SAMPLE = 40, 400  # for a regression
 _DOUBT = 0.05  # of the regression's estimate of a cell
@@ -62,38 +62,83 @@ def first_cells(task: Task) -> list[Request]:
 
 def find_lazily(task: Task) -> Found | None:
     """None if the estimates are so far off that solving everything is quicker."""
-    estimates = Estimates(task, RateRegression(task) if _needs_regression(task) else None)
-    hoped, whole = task.replace(values=estimates), _seconds(task, task.cells_within_reach())
-    whole *= _RAISED_COST if error_bound(task.scenario) else 1
-    is_exact = objective_of(task.scenario) == "sum" and not error_bound(task.scenario)
-    estimates.reveal(first_cells(task))
+    search = _LazySearch(task)
     try:
-        start = _survey(hoped, estimates) if estimates.regression else None
-        start = _best_of_restarts(hoped, start, whole)
-        best: tuple[Rank, Route] | None = None
-        idle = 0
-        for rounds in count():
-            route, gap_of = _search(hoped, best[1] if best else start)
-            promised = rank_of(hoped, route)
-            if best and (not beats(promised, best[0]) or (idle >= _PATIENCE and promised[:2] <= best[0][:2])):
-                return Found(best[1], gap_of, Revealed(estimates))
-            spent = estimates.seconds + rounds * (_EXACT_SEARCH_SECONDS if is_exact else _SEARCH_SECONDS)
-            if rounds > _PATIENCE and spent > whole / 2:
-                break
-            is_new = _solve_flight(hoped, estimates, route)
-            rank = rank_of(hoped, route)
-            if not _keeps_bound(hoped, estimates, route):
-                if not is_new:
-                    break
-                continue
-            idle = 0 if is_exact or not best or beats(rank, best[0]) else idle + 1
-            best = (rank, route) if not best or rank > best[0] else best
-            if not is_new or not (estimates.regression or beats(promised, best[0])):
-                return Found(best[1], gap_of, Revealed(estimates))
+        return search.run()
     except OutOfReachError as error:
-        if whole > _MOST_FOR_ADVICE:
+        if search.whole_seconds > _MOST_FOR_ADVICE:
             raise OutOfReachError(error.args[0], "That is by optimistic estimates: try a larger E.") from None
     return None
+
+
+class _LazySearch:
+    """Rounds of planning on the estimates and solving that flight's cells. ``best`` has only real ones."""
+
+    def __init__(self, task: Task) -> None:
+        self.estimates = Estimates(task, RateRegression(task) if _needs_regression(task) else None)
+        self.estimates.reveal(first_cells(task))
+        self.task, self.bound_m = task.replace(values=self.estimates), error_bound(task.scenario)
+        self.whole_seconds = _seconds(task, task.cells_within_reach()) * (_RAISED_COST if self.bound_m else 1)
+        self.best: tuple[Rank, Route] | None = None
+        self._rounds, self._idle_rounds, self._search_seconds = 0, 0, 0.0
+
+    def run(self) -> Found | None:
+        task, estimates, is_sum = self.task, self.estimates, objective_of(self.task.scenario) == "sum"
+        start = _survey(task, estimates) if estimates.regression else None
+        start = _best_of_restarts(task, start, self.whole_seconds)
+        if self.bound_m and is_sum and len(estimates.members) == 1:
+            self._narrow_down(self.bound_m)
+        is_exact = is_sum and not self.bound_m
+        seconds = (
+            _EXACT_SEARCH_SECONDS if is_exact else _TRACKING_SECONDS if self.bound_m else _SEARCH_SECONDS
+        )
+        while not self._is_too_slow():
+            route, gap_of = _search(task, self.best[1] if self.best else start)
+            promised = rank_of(task, route)
+            if not self._is_near(promised, TOLERANCE if is_exact else self._tolerance()):
+                is_new = self._try(route, seconds)
+                if is_new and (estimates.regression or not self._is_near(promised, TOLERANCE)):
+                    continue
+                if not _keeps_bound(task, estimates, route) and not is_new:
+                    return None
+            return Found(self.best[1], gap_of, Revealed(estimates)) if self.best else None
+        return None
+
+    def _narrow_down(self, bound_m: float) -> None:
+        """The search for ``track:E`` takes seconds, so a rough one finds most of the cells to solve."""
+        from aisac.planning.on_demand.routes import rough_route
+
+        route = None
+        while not self._is_too_slow():
+            route = rough_route(self.task, bound_m, self.best[1] if self.best else route)
+            if not route or self._is_near(rank_of(self.task, route), _NEAR / 2):
+                break
+            if not self._try(route, _SEARCH_SECONDS):
+                break
+        self._idle_rounds = _PATIENCE
+
+    def _try(self, route: Route, search_seconds: float) -> bool:
+        """Solve its cells, and keep it if it is the best. Returns whether any cell was new."""
+        self._rounds, self._search_seconds = self._rounds + 1, self._search_seconds + search_seconds
+        is_new = _solve_flight(self.task, self.estimates, route)
+        if _keeps_bound(self.task, self.estimates, route):
+            rank = rank_of(self.task, route)
+            self._idle_rounds = 0 if not self.best or beats(rank, self.best[0]) else self._idle_rounds + 1
+            self.best = (rank, route) if not self.best or rank > self.best[0] else self.best
+        return is_new
+
+    def _is_near(self, promised: Rank, tolerance: float) -> bool:
+        return self.best is not None and not beats(promised, self.best[0], tolerance)
+
+    def _tolerance(self) -> float:
+        """It grows with the rounds that gain nothing. A regression's errors keep its promises high anyway."""
+        if self._idle_rounds < _PATIENCE:
+            return TOLERANCE
+        return 1.0 if self.estimates.regression else _NEAR * (self._idle_rounds // _PATIENCE)
+
+    def _is_too_slow(self) -> bool:
+        spent = self.estimates.seconds + self._search_seconds
+        return self._rounds > _PATIENCE and spent > self.whole_seconds / 2
 
 
 def _best_of_restarts(task: Task, start: Route | None, seconds: float) -> Route | None:

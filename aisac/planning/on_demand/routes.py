@@ -45,6 +45,15 @@ def on_demand(task: Task, bound_m: float) -> Route:
     return max(within, key=task.score)
 
 
+def rough_route(task: Task, bound_m: float, start: Route | None) -> Route | None:
+    """By one narrow search, several times quicker than `on_demand`. Harder looks lie around ``start``."""
+    looks = Looks(task)
+    if not looks.raise_floors() and start:
+        looks.raise_floors(around=start)
+    gap = _usual_gap(start) if start else _longest_gap(task.scenario, _EXACT, bound_m)
+    return best_within(looks, bound_m, gap, effort=0.15)
+
+
 def _along(task: Task, route: Route, bound_m: float) -> list[Route]:
     """The same path with looks that keep the bound, if there are any."""
     try:
