@@ -134,6 +134,7 @@ def duration_s(stops: list[Stop], autopilot: Autopilot) -> float:
 def places_at(seconds: FloatArray, stops: list[Stop], autopilot: Autopilot) -> FloatArray:
     """Roughly, as if each leg were flown at a steady pace."""
     times, places = timetable(stops, autopilot).ravel(), np.repeat([stop.place for stop in stops], 2, axis=0)
+    times = np.maximum.accumulate(times)  # PX4 may finish a short climb before it has crossed its radius
     return np.column_stack([np.interp(seconds, times, axis) for axis in places.T])
 
 

@@ -93,10 +93,8 @@ class Tuning:
         """At the end or along the way, over what is allowed. 0 if the mission is not timed."""
         if not self.scenario.max_accel_mps2:
             return 0.0
-        stops, seconds = (
-            self.stops(timed_for),
-            self.scenario.slot_s * np.arange(len(self.places), dtype=float),
-        )
+        stops = self.stops(timed_for)
+        seconds = self.scenario.slot_s * np.arange(len(self.places), dtype=float)
         offsets = np.linalg.norm(timing.places_at(seconds, stops, autopilot) - self.places, axis=1)
         late_s = timing.duration_s(stops, autopilot) - seconds[-1]
         return float(max(late_s / max(_LATE_SHARE * seconds[-1], _LATE_S), np.median(offsets) / _OFFSET_M))
