@@ -12,7 +12,7 @@ import numpy as np
 from aisac.base.arrays import FloatArray
 
 _JERK_RISE_S = 0.3  # ArduCopter's, at the default ATC_INPUT_TC
-_LEAST_MPS = 0.01  # keeps the time of a tiny leg finite
+_TINY_MPS = 0.01  # keeps the time of a tiny leg finite
 _LEAST_KEPT = 0.6  # of its old speed, which a leg has gained by the time that a lower one is commanded
 _COPTER_SETTLING_S, _PX4_SETTLING_S = 0.5, 0.4  # what a stop adds to its hold, on the simulators
 # Fitted to 550 legs on PX4's simulator: how much it slows its clock for the UAV to keep up, what its lag
@@ -180,7 +180,7 @@ class Px4(Autopilot):
         square, linear = 1 / gain + 1 / self.accel, rise + self._margin / self.accel
         rest = 2 * straight + entry * (entry / gain - rise) + final * (final + self._margin) / self.accel
         highest = (np.sqrt(linear**2 + 4 * square * np.maximum(rest, 0)) - linear) / (2 * square)
-        cruise = np.clip(highest, np.maximum(np.minimum(entry, final), _LEAST_MPS), wanted)
+        cruise = np.clip(highest, np.maximum(np.minimum(entry, final), _TINY_MPS), wanted)
         final = np.minimum(final, cruise)
         rising_s = abs(cruise - entry) / gain + np.minimum(rise, abs(cruise - entry))
         braking_s = (cruise - final + self._margin / 2 * np.log(cruise / final)) / self.accel
@@ -221,12 +221,14 @@ class Px4(Autopilot):
         return new, _PX4_HELD * seconds, _PX4_HELD * seconds * new - lost
 
     def _turn_speed(self, step: FloatArray, after: FloatArray | None) -> float:
-        if after is None or min(np.hypot(*step[:2]), np.hypot(*after[:2])) < self.radius:
+        if after is None or min(ground_m(step), ground_m(after)) < self.radius:
             return 0.0
-        opening = np.arccos(
-            np.clip(-step[:2] @ after[:2] / (np.hypot(*step[:2]) * np.hypot(*after[:2])), -1, 1)
-        )
+        opening = np.arccos(np.clip(-step[:2] @ after[:2] / (ground_m(step) * ground_m(after)), -1, 1))
         return float(np.sqrt(self.turn_share * self.accel * self.radius * np.tan(opening / 2)))
+
+
+def ground_m(step: FloatArray) -> float:
+    return float(np.hypot(step[0], step[1]))
 
 
 def _length(step: FloatArray) -> float:
@@ -235,5 +237,5 @@ def _length(step: FloatArray) -> float:
 
 def _along(step: FloatArray, level: FloatArray, vertical: float) -> FloatArray:
     """The limit along a leg, from a horizontal and a vertical one."""
-    flat, length = max(float(np.hypot(*step[:2])), 1e-9), _length(step)
+    flat, length = max(ground_m(step), 1e-9), _length(step)
     return np.minimum(level * length / flat, vertical * length / max(abs(step[2]), 1e-9))

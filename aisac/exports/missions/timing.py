@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aisac.base.arrays import FloatArray
-from aisac.exports.missions.autopilots import Autopilot, Leg
+from aisac.exports.missions.autopilots import Autopilot, Leg, ground_m
 
 _ON_THE_LEG_M = np.array([0.01, 0.01, 0.5])  # east, north and up
 _LEAST_MPS = 0.1  # ArduCopter ignores a lower speed
@@ -70,7 +70,7 @@ def stays_of(points: FloatArray, slot_s: float) -> list[Stay]:
 def as_planned(stays: list[Stay]) -> list[Stop]:
     """For a plan in which turns and stops take no time. Holds are whole seconds, and do not drift."""
     held = np.diff(np.round(np.cumsum([stay.leaves_s - stay.arrives_s for stay in stays])), prepend=0)
-    speeds = [0.0, *(_ground_m(b.place - a.place) / (b.arrives_s - a.leaves_s) for a, b in pairwise(stays))]
+    speeds = [0.0, *(ground_m(b.place - a.place) / (b.arrives_s - a.leaves_s) for a, b in pairwise(stays))]
     return [Stop(stay.place, int(hold), speed) for stay, hold, speed in zip(stays, held, speeds, strict=True)]
 
 
@@ -83,13 +83,13 @@ def on_time(
     """
     planned = as_planned(stays)
     # A climb on the spot has no speed of its own to set, so a hold after it must keep the time.
-    rests = [b.leaves_s > b.arrives_s or not _ground_m(b.place - a.place) for a, b in pairwise(stays)]
+    rests = [b.leaves_s > b.arrives_s or not ground_m(b.place - a.place) for a, b in pairwise(stays)]
     legs = list(_legs([stay.place for stay in stays], [True, *rests]))
     speeds, chosen, cost, history = np.array([top_speed]), np.zeros(1, dtype=int), np.zeros((1, 1)), []
     clock = late = np.full((len(autopilots), 1, 1), float(planned[0].hold_s))
     for number, (leg, (before, stay)) in enumerate(zip(legs, pairwise(stays), strict=True), start=1):
         seconds = stay.arrives_s - before.leaves_s
-        old, speeds = speeds, _speeds_to_try(_ground_m(leg.step), seconds, top_speed)
+        old, speeds = speeds, _speeds_to_try(ground_m(leg.step), seconds, top_speed)
         times = np.array([each.times(leg, *np.meshgrid(old, speeds, indexing="ij")) for each in autopilots])
         arrival, handover = clock + times.swapaxes(0, 1)[:, :, chosen]
         # A start from rest lags steady flight by half its ramp, and a stop is that far ahead of its arrival.
@@ -140,10 +140,6 @@ def places_at(seconds: FloatArray, stops: list[Stop], autopilot: Autopilot) -> F
 
 def _is_steady(points: FloatArray) -> bool:
     return bool((abs(points - np.linspace(points[0], points[-1], len(points))) <= _ON_THE_LEG_M).all())
-
-
-def _ground_m(step: FloatArray) -> float:
-    return float(np.hypot(step[0], step[1]))
 
 
 def _legs(places: list[FloatArray], rests: list[bool]) -> Iterator[Leg]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.exports.missions import timing
-from aisac.exports.missions.autopilots import ArduCopter, Autopilot, Px4
+from aisac.exports.missions.autopilots import ArduCopter, Autopilot, Px4, ground_m
 from aisac.exports.missions.cautions import LEAST_CLEARANCE_M
 from aisac.exports.missions.fences import blocks
 from aisac.exports.missions.timing import Stay, Stop
@@ -61,7 +61,7 @@ class Tuning:
         """Likewise. It shares its mission with ArduCopter, whose radius it takes if that will do."""
         usual = Px4()
         climb, descent, top_speed = self._speeds(usual)
-        legs = (float(np.hypot(*(b.place - a.place)[:2])) for a, b in pairwise(self.stays))
+        legs = (ground_m(b.place - a.place) for a, b in pairwise(self.stays))
         widest = min(filter(None, legs), default=np.inf) / 2  # it stops before a leg within its radius
         radii = [self._radius(most, _PX4_SWING) for most in (min(widest, _RADIUS_M), widest)]
         for accel, radius in product(self._accelerations(usual), radii):

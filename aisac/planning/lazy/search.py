@@ -99,7 +99,7 @@ class _LazySearch:
                 is_new = self._try(route, seconds)
                 if is_new and (estimates.regression or not self._is_near(promised, TOLERANCE)):
                     continue
-                if not _keeps_bound(task, estimates, route) and not is_new:
+                if not is_new and not _keeps_bound(task, estimates, route):
                     return None
             return Found(self.best[1], gap_of, Revealed(estimates)) if self.best else None
         return None
