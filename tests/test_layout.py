@@ -16,16 +16,16 @@ FILES = {
 LAYERS = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs" / "contributing.md").read_text(), re.MULTILINE)
 
 
-def imports(node, *, with_types):
-    """The package's modules that a file imports, also within functions."""
+def imports(node):
+    """The package's modules that a file imports, also within functions and for types alone."""
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.Import):
             yield from (alias.name for alias in child.names if alias.name in FILES)
         elif isinstance(child, ast.ImportFrom) and child.module in FILES:
             names = (f"{child.module}.{alias.name}" for alias in child.names)
             yield from (name if name in FILES else child.module for name in names)
-        elif with_types or not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
-            yield from imports(child, with_types=with_types)
+        else:
+            yield from imports(child)
 
 
 def layer(module):
@@ -38,12 +38,12 @@ def test_every_module_is_in_a_layer():
 
 
 def test_a_module_imports_only_from_the_layers_above_it():
-    pairs = [(module, other) for module, tree in FILES.items() for other in imports(tree, with_types=True)]
+    pairs = [(module, other) for module, tree in FILES.items() for other in imports(tree)]
     assert [(module, other) for module, other in pairs if layer(other) > layer(module)] == []
 
 
 def test_no_imports_go_round():
-    graph = {module: set(imports(tree, with_types=False)) for module, tree in FILES.items()}
+    graph = {module: set(imports(tree)) for module, tree in FILES.items()}
     assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
 
 

@@ -1,19 +1,16 @@
 """Where the UAV can go in one slot, given its speed, its acceleration, its climb and what is in the way."""
 
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aisac.base import limits
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.errors import SettingError
+from aisac.scenario.derived import Settings
 from aisac.scenario.grid import Grid
 from aisac.scenario.keep_out import Barriers
 from aisac.scenario.kinds import Point
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 UNREACHABLE = 1 << 29
 SLACK = 1 + 1e-9  # a limit that is met but for rounding is met
@@ -135,12 +132,12 @@ class Airspace:
             allowed[move, near] = allowed[back, near + offset] = is_open
 
 
-def levels_of(scenario: "Scenario") -> tuple[float, ...]:
+def levels_of(scenario: Settings) -> tuple[float, ...]:
     """The heights above the ground at which planners fly."""
     return scenario.levels_m or (scenario.altitude_m,)
 
 
-def airspace_of(scenario: "Scenario") -> Airspace:
+def airspace_of(scenario: Settings) -> Airspace:
     speed, accel, climb = scenario.max_speed_mps, scenario.max_accel_mps2, scenario.max_climb_mps
     slot_s = scenario.slot_s
     in_a_slot = speed and speed * slot_s, accel and accel * slot_s**2, climb and climb * slot_s

@@ -1,7 +1,6 @@
 """Refusing settings that are each valid but do not fit together."""
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from aisac.base import limits
 from aisac.base.errors import SettingError
@@ -9,19 +8,17 @@ from aisac.base.values import shown
 from aisac.readers.input_file import warn
 from aisac.scenario import keys, link_budget
 from aisac.scenario.channels import BUILDINGS
+from aisac.scenario.derived import Settings
 from aisac.scenario.passage import check_passage
 from aisac.scenario.site.zones import check_reach
 from aisac.scenario.surface.extent import check_covered
 from aisac.scenario.tracks import is_track
 
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
-
 _LEAST_OUTAGE_TARGET = 0.001
 _COUNTED = {"users": "user", "targets": "target", "no_fly": "zone", "slots": "slot"}
 
 
-def check_cells(scenario: "Scenario") -> None:
+def check_cells(scenario: Settings) -> None:
     """What any work on cells needs."""
     _check_sizes(scenario)
     _check_lengths(scenario)
@@ -30,13 +27,13 @@ def check_cells(scenario: "Scenario") -> None:
     check_covered(scenario)
 
 
-def check_flight(scenario: "Scenario") -> None:
+def check_flight(scenario: Settings) -> None:
     _check_schedule(scenario)
     check_reach(dict(scenario.read_from), (scenario.width_m, scenario.height_m), scenario.clearance_m)
     check_passage(scenario)
 
 
-def warn_of_noise(scenario: "Scenario", changed: Collection[str]) -> None:
+def warn_of_noise(scenario: Settings, changed: Collection[str]) -> None:
     """Of a receiver that is quieter than physics allows, if the changes bear on that."""
     if scenario.bandwidth_mhz is None:
         return
@@ -51,7 +48,7 @@ def warn_of_noise(scenario: "Scenario", changed: Collection[str]) -> None:
             )
 
 
-def _check_schedule(scenario: "Scenario") -> None:
+def _check_schedule(scenario: Settings) -> None:
     for key, series in (("policy", scenario.policy), ("observe", scenario.observe)):
         if isinstance(series, tuple) and len(series) != scenario.slots:
             raise _mistake(scenario, key, f"has {len(series)} entries, but flight.slots is {scenario.slots}")
@@ -59,7 +56,7 @@ def _check_schedule(scenario: "Scenario") -> None:
         raise _mistake(scenario, "min_interval", f"is above sensing.max_interval = {scenario.max_interval}")
 
 
-def _check_sizes(scenario: "Scenario") -> None:
+def _check_sizes(scenario: Settings) -> None:
     if scenario.grid.size > limits.WAYPOINTS:
         cause = f"{scenario.grid.size:,} waypoints, beyond the limit of {limits.WAYPOINTS:,}"
         raise _mistake(scenario, "columns", f"with rows = {scenario.rows} makes {cause}")
@@ -78,7 +75,7 @@ def _check_sizes(scenario: "Scenario") -> None:
             )
 
 
-def _check_lengths(scenario: "Scenario") -> None:
+def _check_lengths(scenario: Settings) -> None:
     for key, along in keys.LISTED_BY.items():
         listed = getattr(scenario, key)
         count = scenario.slots if along == "slots" else len(getattr(scenario, along))
@@ -89,7 +86,7 @@ def _check_lengths(scenario: "Scenario") -> None:
             raise _mistake(scenario, key, f"{cause}: give one for each {noun}, or {single}")
 
 
-def _check_floors(scenario: "Scenario") -> None:
+def _check_floors(scenario: Settings) -> None:
     for floor in ("dl_floor_db", "ul_floor_db"):
         if scenario.sinr_ceiling_db is not None and scenario.sinr_ceiling_db <= getattr(scenario, floor):
             cause = f"must be above radio.{floor} = {shown(getattr(scenario, floor))}, or no link can meet it"
@@ -104,7 +101,7 @@ def _check_floors(scenario: "Scenario") -> None:
         raise _mistake(scenario, "detection_floor", cause)
 
 
-def _check_prerequisites(scenario: "Scenario") -> None:
+def _check_prerequisites(scenario: Settings) -> None:
     for key in ("noise_figure_db", "dwell_ms"):
         if getattr(scenario, key) is not None and scenario.bandwidth_mhz is None:
             raise _mistake(scenario, key, f"needs radio.bandwidth_mhz: set that, or {keys.STAND_FOR[key]}")
@@ -112,5 +109,5 @@ def _check_prerequisites(scenario: "Scenario") -> None:
         raise _mistake(scenario, "channel", "needs a file as site.buildings or site.terrain")
 
 
-def _mistake(scenario: "Scenario", key: str, cause: str) -> SettingError:
+def _mistake(scenario: Settings, key: str, cause: str) -> SettingError:
     return SettingError(key, f"= {shown(getattr(scenario, key))} {cause}.")

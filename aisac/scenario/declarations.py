@@ -6,10 +6,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidat
 
 from aisac.base import limits, values
 from aisac.base.attachments import Attachment
+from aisac.readers.limits import Limits
 from aisac.scenario import channels, kinds
 from aisac.scenario.kinds import Point, Policy, Track, Zone
-from aisac.scenario.zone_limits import Limits
-from aisac.scenario.zone_limits import validated as validated_limits
 
 Number = Annotated[float, BeforeValidator(values.number)]
 Whole = Annotated[int, BeforeValidator(values.whole)]
@@ -55,7 +54,7 @@ class FlightTable:
     max_accel_mps2: Annotated[Number, Field(gt=0, le=1e6)] | None = None
     start_time: Annotated[str | float, PlainValidator(kinds.moment)] | None = None
     zone_names: Names = ()
-    zone_limits: Annotated[tuple[Limits, ...], PlainValidator(validated_limits)] = ()
+    zone_limits: Annotated[tuple[Limits, ...], PlainValidator(kinds.zone_limits)] = ()
     levels_m: Annotated[tuple[float, ...], PlainValidator(kinds.levels)] | None = None
     max_climb_mps: Length | None = None
     battery_kj: Annotated[Number, Field(gt=0, le=1e9)] | None = None

@@ -1,20 +1,17 @@
 """A scenario as a short table, for notebooks."""
 
 from html import escape
-from typing import TYPE_CHECKING
 
 from aisac.base.values import shown
 from aisac.scenario import keys
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
+from aisac.scenario.derived import Settings
 
 _IN_THE_SUMMARY = (*keys.TABLES["area"], *keys.SURFACES, *keys.DESCRIPTIVE, "channel", "no_fly")
 
 
-def as_html(scenario: "Scenario") -> str:
+def as_html(scenario: Settings, summary: dict[str, str]) -> str:
     """What was read, and table by table the settings that are not at their defaults."""
-    fields, rows = type(scenario).model_fields, scenario.summary()
+    fields, rows = type(scenario).model_fields, dict(summary)
     changed = {
         key: value for key, value in scenario if value != fields[key].default and key not in _IN_THE_SUMMARY
     }

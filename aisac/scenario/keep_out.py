@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from aisac.base.arrays import BoolArray, FloatArray
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
 from aisac.scenario import zone_limits
+from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Zone
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 
 @dataclass(frozen=True)
@@ -64,12 +62,12 @@ _keep_out = lru_cache(maxsize=64)(KeepOut)
 class Barriers:
     """A scenario's zones at their heights, and its surface. Legs are (legs, 3), with z above the ground."""
 
-    scenario: "Scenario" = field(compare=False)
+    scenario: Settings = field(compare=False)
     clearance_m: float
     _compared: tuple[Any, ...]
 
     @classmethod
-    def of(cls, scenario: "Scenario", clearance_m: float | None = None) -> Self:
+    def of(cls, scenario: Settings, clearance_m: float | None = None) -> Self:
         clearance_m = scenario.clearance_m if clearance_m is None else clearance_m
         return cls(scenario, clearance_m, (scenario.no_fly, scenario.zone_limits, scenario.surface))
 

@@ -13,6 +13,7 @@ from aisac.base.arrays import FloatArray
 from aisac.base.attachments import Attachment
 from aisac.base.values import all_rounded, items, nesting, number, plain, shown
 from aisac.readers import timestamps
+from aisac.readers.limits import UNLIMITED, Limits, WrittenLimit, limit, ordered
 from aisac.readers.titles import LATITUDES, LONGITUDES
 from aisac.scenario.tracks import Point, Positions, Track, Validated, decompressed, is_compressed
 
@@ -110,6 +111,21 @@ def zones(value: Any) -> tuple[Zone, ...]:
             raise ValueError(f"has fewer than three corners in polygon {index}")
         found.append(zone)
     return Zones(found)
+
+
+def zone_limits(value: Any) -> tuple[Limits, ...]:
+    """One pair for each zone, or nothing if no zone has a limit."""
+    found = []
+    for entry, pair in enumerate(items(value, "a list of [floor, ceiling]"), start=1):
+        if len(written := items(pair, "a list of [floor, ceiling]")) != 2:
+            raise ValueError("must be a list of [floor, ceiling], one for each zone")
+        try:
+            found.append(ordered(*(limit(WrittenLimit(each), "m AGL") for each in written)))
+        except ValueError as error:
+            raise ValueError(
+                f'is wrong at entry {entry}, which {error}: write 120 or "400 ft AMSL"'
+            ) from None
+    return () if set(found) <= {UNLIMITED} else tuple(found)
 
 
 def policy(value: Any) -> Policy:

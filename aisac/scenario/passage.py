@@ -1,19 +1,17 @@
 """Whether any flight leads from the start to the end in time, and if not, which setting is to blame."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
 from aisac.scenario.airspace import SLACK, UNREACHABLE, airspace_of
+from aisac.scenario.derived import Settings
 from aisac.scenario.keep_out import Barriers
 
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
-
-def check_passage(scenario: "Scenario") -> None:
+def check_passage(scenario: Settings) -> None:
     for key in ("start", "end"):
         _check_terminal(scenario, key)
     moves = _fewest_moves(scenario)
@@ -27,7 +25,7 @@ def check_passage(scenario: "Scenario") -> None:
         raise _mistake(scenario, "slots", f"is too few: {cause}")
 
 
-def _check_terminal(scenario: "Scenario", key: str) -> None:
+def _check_terminal(scenario: Settings, key: str) -> None:
     grid, point, airspace = scenario.grid, getattr(scenario, key), airspace_of(scenario)
     if not grid.holds(point):
         area = f"0 to {shown(grid.width_m)} m east and 0 to {shown(grid.height_m)} m north"
@@ -39,12 +37,12 @@ def _check_terminal(scenario: "Scenario", key: str) -> None:
         raise _mistake(scenario, key, f"snaps to a waypoint {height}{cause}")
 
 
-def _fewest_moves(scenario: "Scenario", **changes: Any) -> int:
+def _fewest_moves(scenario: Settings, **changes: Any) -> int:
     airspace = airspace_of(scenario.model_copy(update=changes))
     return int(airspace.hops_to(airspace.above(scenario.end))[list(airspace.above(scenario.start))].min())
 
 
-def _why_unreachable(scenario: "Scenario") -> SettingError:
+def _why_unreachable(scenario: Settings) -> SettingError:
     spacing, slot_s = max(scenario.grid.spacing), scenario.slot_s
     remedy = f"but waypoints are {spacing:.4g} m apart: raise flight.slot_s or use a finer grid"
     if (speed := scenario.max_speed_mps) and speed * slot_s * SLACK < spacing:
@@ -68,7 +66,7 @@ def _why_unreachable(scenario: "Scenario") -> SettingError:
     return SettingError(key, f"{cause} within the area, since {wall}: {higher}{larger}.")
 
 
-def _wall(scenario: "Scenario") -> tuple[str, str]:
+def _wall(scenario: Settings) -> tuple[str, str]:
     """The setting to blame, and what stops the flight where it gets nearest to the end."""
     airspace, barriers = airspace_of(scenario), Barriers.of(scenario)
     hops = airspace.hops_from(airspace.above(scenario.start))
@@ -83,5 +81,5 @@ def _wall(scenario: "Scenario") -> tuple[str, str]:
     return key, f"the way on from ({here[0]:.6g}, {here[1]:.6g}) at {here[2]:g} m {cause}"
 
 
-def _mistake(scenario: "Scenario", key: str, cause: str) -> SettingError:
+def _mistake(scenario: Settings, key: str, cause: str) -> SettingError:
     return SettingError(key, f"= {shown(getattr(scenario, key))} {cause}.")

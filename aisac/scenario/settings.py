@@ -10,22 +10,18 @@ from pydantic import ValidationError
 from aisac.base.attachments import Attachment
 from aisac.base.errors import AisacError
 from aisac.base.values import shown
-from aisac.scenario import checks, keys, kinds, link_budget
+from aisac.scenario import checks, keys, kinds
 from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
-from aisac.scenario.channels import BUILDINGS, FREE_SPACE, ChannelFunction
-from aisac.scenario.declarations import Declarations
+from aisac.scenario.channels import ChannelFunction
+from aisac.scenario.derived import Settings
 from aisac.scenario.display import as_html
-from aisac.scenario.grid import Grid
-from aisac.scenario.kinds import Point
 from aisac.scenario.site.summary import summarise, warn_of_absences
-from aisac.scenario.surface import Surface, surface_of
 from aisac.scenario.surface.extent import described
 from aisac.scenario.surface.reading import read_surface
-from aisac.scenario.tracks import is_track, position_at
 
 
-class Scenario(Declarations):
+class Scenario(Settings):
     """A site, a radio and a flight. Get one from :func:`aisac.load_scenario`, and vary it with `replace`.
 
     Positions are metres east and north of the area's south-west corner, whose latitude and longitude are
@@ -121,7 +117,7 @@ class Scenario(Declarations):
         return summarise(self) | described(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self)
+        return as_html(self, self.summary())
 
     def __eq__(self, other: object) -> bool:
         """The same places are the same, whichever file they came from."""
@@ -138,80 +134,9 @@ class Scenario(Declarations):
     def _compared(self) -> tuple[Any, ...]:
         return self.surface, *(value for key, value in self if key not in ("read_from", *keys.SURFACES))
 
-    def clustered_from(self, group: str = "users") -> int | None:
-        """How many users or targets ``clusters`` reduced to these, if it did."""
-        count = dict(self.read_from).get(f"{group}.clustered_from")
-        return None if count is None else int(count)
-
-    @property
-    def least_sensing_db(self) -> float:
-        """The sensing floor in force: ``sensing_floor_db``, or the SINR that gives ``detection_floor``."""
-        if self.detection_floor is None:
-            return self.sensing_floor_db
-        return link_budget.sensing_floor_db(self.detection_floor, self.false_alarm)
-
-    @property
-    def noise_in_force_dbm(self) -> float:
-        """``noise_dbm``, or the bandwidth's thermal noise raised by ``noise_figure_db``."""
-        if self.noise_figure_db is None or self.bandwidth_mhz is None:
-            return self.noise_dbm
-        return link_budget.noise_dbm(self.bandwidth_mhz, self.noise_figure_db)
-
-    @property
-    def processing_gain_in_force_db(self) -> float:
-        """``processing_gain_db``, or the product of the bandwidth and ``dwell_ms``."""
-        if self.dwell_ms is None or self.bandwidth_mhz is None:
-            return self.processing_gain_db
-        return link_budget.processing_gain_db(self.bandwidth_mhz, self.dwell_ms)
-
-    @property
-    def surface(self) -> Surface | None:
-        """The buildings and the terrain, if there are any."""
-        has_files = self.buildings or self.terrain
-        return surface_of(self.buildings, self.terrain, self.default_height_m) if has_files else None
-
-    @property
-    def attachments(self) -> list[str]:
-        """The digests of what a store keeps once, apart from the settings."""
-        return self.surface.attachments if self.surface else []
-
-    @property
-    def channel_model(self) -> str | ChannelFunction:
-        """The channel in force."""
-        return self.channel or self._usual_channel
-
-    @property
-    def _usual_channel(self) -> str:
-        return BUILDINGS if self.surface else FREE_SPACE
-
-    @property
-    def Q(self) -> int:
-        return self.antennas
-
-    @property
-    def grid(self) -> Grid:
-        return Grid(self.width_m, self.height_m, self.columns, self.rows)
-
     @property
     def airspace(self) -> Airspace:
         return airspace_of(self)
-
-    @property
-    def is_static(self) -> bool:
-        """Whether every slot has the same cells."""
-        by_slot = (shares for shares in (self.dl_share, self.echo_overlap) if isinstance(shares, tuple))
-        return not any(map(is_track, self.users + self.targets)) and all(len(set(s)) == 1 for s in by_slot)
-
-    @property
-    def duration_s(self) -> float:
-        """From the first slot to the last."""
-        return (self.slots - 1) * self.slot_s
-
-    def users_at(self, slot: int) -> tuple[Point, ...]:
-        return tuple(position_at(user, slot * self.slot_s) for user in self.users)
-
-    def targets_at(self, slot: int) -> tuple[Point, ...]:
-        return tuple(position_at(target, slot * self.slot_s) for target in self.targets)
 
     def check_flight(self) -> None:
         """Refuse settings under which no flight can be planned."""

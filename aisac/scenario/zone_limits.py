@@ -5,44 +5,26 @@ A limit above sea level is placed by the terrain. Without one, the zone counts a
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from aisac.base import values
 from aisac.base.arrays import FloatArray
-from aisac.readers.limits import UNLIMITED, Limits, WrittenLimit, limit, metres_of, ordered
+from aisac.readers.limits import UNLIMITED, metres_of
+from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Zone
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 FILE_NOTE = "no_fly.file_of_"  # in read_from, followed by the first and last zone of a file, as in 1_4
 
 
-def validated(value: Any) -> tuple[Limits, ...]:
-    """One pair for each zone, or nothing if no zone has a limit."""
-    found = []
-    for number, pair in enumerate(values.items(value, "a list of [floor, ceiling]"), start=1):
-        if len(written := values.items(pair, "a list of [floor, ceiling]")) != 2:
-            raise ValueError("must be a list of [floor, ceiling], one for each zone")
-        try:
-            found.append(ordered(*(limit(WrittenLimit(each), "m AGL") for each in written)))
-        except ValueError as error:
-            raise ValueError(
-                f'is wrong at entry {number}, which {error}: write 120 or "400 ft AMSL"'
-            ) from None
-    return () if set(found) <= {UNLIMITED} else tuple(found)
-
-
-def zones_at(scenario: "Scenario", low_m: float, high_m: float | None = None) -> tuple[Zone, ...]:
+def zones_at(scenario: Settings, low_m: float, high_m: float | None = None) -> tuple[Zone, ...]:
     """What is forbidden at a height above the ground, or anywhere between two heights."""
     if not scenario.zone_limits:
         return scenario.no_fly
     return tuple(part for at in range(len(scenario.no_fly)) for part in parts_at(scenario, at, low_m, high_m))
 
 
-def parts_at(scenario: "Scenario", index: int, low_m: float, high_m: float | None = None) -> tuple[Zone, ...]:
+def parts_at(scenario: Settings, index: int, low_m: float, high_m: float | None = None) -> tuple[Zone, ...]:
     """`zones_at` for one zone: all of it or nothing, or over terrain perhaps some parts."""
     low_m, high_m = sorted((low_m, low_m if high_m is None else high_m))
     floor, ceiling = scenario.zone_limits[index] if scenario.zone_limits else UNLIMITED
@@ -58,7 +40,7 @@ def parts_at(scenario: "Scenario", index: int, low_m: float, high_m: float | Non
     return _over_ground(scenario.no_fly[index], scenario.surface, lowest, highest)
 
 
-def describe(scenario: "Scenario", index: int) -> str:
+def describe(scenario: Settings, index: int) -> str:
     """Such as ``'Upper zone' of zones.geojson (from 120 m up to 900 m AMSL)``."""
     name = repr(scenario.zone_names[index]) if scenario.zone_names else f"number {index + 1}"
     for key, file in scenario.read_from:
@@ -68,7 +50,7 @@ def describe(scenario: "Scenario", index: int) -> str:
     return f"{name} ({heights})" if (heights := heights_of(scenario, index)) else name
 
 
-def heights_of(scenario: "Scenario", index: int) -> str:
+def heights_of(scenario: Settings, index: int) -> str:
     """Such as ``from 120 m up to 900 m AMSL``, or nothing for a zone without limits."""
     pair = zip(
         ("from", "up to"), scenario.zone_limits[index] if scenario.zone_limits else UNLIMITED, strict=True
@@ -76,7 +58,7 @@ def heights_of(scenario: "Scenario", index: int) -> str:
     return " ".join(f"{word} {at if isinstance(at, str) else f'{at:g} m'}" for word, at in pair if at)
 
 
-def nearest(scenario: "Scenario", places: FloatArray, low_m: float, high_m: float | None = None) -> str:
+def nearest(scenario: Settings, places: FloatArray, low_m: float, high_m: float | None = None) -> str:
     """`describe` the zone that applies nearest to a point or a leg, shape (1 or 2, 2), for a refusal."""
     import shapely
 

@@ -4,7 +4,6 @@ import math
 from bisect import bisect_right
 from collections.abc import Collection
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,21 +11,19 @@ from aisac.base.values import shown
 from aisac.readers.input_file import counted, warn
 from aisac.readers.limits import UNLIMITED
 from aisac.scenario import keys
+from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Track
 from aisac.scenario.site import timing
 from aisac.scenario.site.places import Area
 from aisac.scenario.tracks import flown_part, is_track
 from aisac.scenario.zone_limits import describe, parts_at
 
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
-
 _LONG_SILENCE_S = 1800.0
 _MOST_NAMED = 3
 _LEFT_OUT = {"no_fly.far": "far from the area", "no_fly.unrestricted": "unrestricted"}
 
 
-def summarise(scenario: "Scenario") -> dict[str, str]:
+def summarise(scenario: Settings) -> dict[str, str]:
     notes, grid = dict(scenario.read_from), scenario.grid
     lines = {group: _group(scenario, group, notes) for group in keys.GROUPS}
     if scenario.no_fly or "no_fly.file" in notes:
@@ -46,7 +43,7 @@ def summarise(scenario: "Scenario") -> dict[str, str]:
     return lines
 
 
-def _heights_of_zones(scenario: "Scenario") -> str:
+def _heights_of_zones(scenario: Settings) -> str:
     if not scenario.zone_limits:
         return ""
     levels = scenario.levels_m or [scenario.altitude_m]
@@ -62,7 +59,7 @@ def _from(key: str, notes: dict[str, str]) -> str:
     return f" from {notes[f'{key}.file']}" if f"{key}.file" in notes else ""
 
 
-def _group(scenario: "Scenario", group: str, notes: dict[str, str]) -> str:
+def _group(scenario: Settings, group: str, notes: dict[str, str]) -> str:
     positions, details = getattr(scenario, group), []
     if tracks := list(filter(is_track, positions)):
         details.append(f"{counted(len(tracks), 'track')}, {counted(sum(map(len, tracks)), 'position')}")
@@ -80,7 +77,7 @@ def _group(scenario: "Scenario", group: str, notes: dict[str, str]) -> str:
     return f"{len(positions):,}{_from(group, notes)}" + (f" ({'; '.join(details)})" if details else "")
 
 
-def _timestamp(scenario: "Scenario", group: str, seconds: float) -> str | None:
+def _timestamp(scenario: Settings, group: str, seconds: float) -> str | None:
     """Of so many seconds after slot 0, if the group's file had timestamps."""
     earliest = dict(scenario.read_from).get(f"{group}.earliest", timing.IN_SECONDS)
     if earliest == timing.IN_SECONDS:
@@ -89,7 +86,7 @@ def _timestamp(scenario: "Scenario", group: str, seconds: float) -> str | None:
     return (datetime.fromisoformat(earliest) + timedelta(seconds=since)).isoformat()
 
 
-def warn_of_absences(scenario: "Scenario", changed: Collection[str]) -> None:
+def warn_of_absences(scenario: Settings, changed: Collection[str]) -> None:
     """Warn of what misses the area or the flight's time, or cannot be placed, if changes bear on it."""
     for group in keys.GROUPS:
         if {group, "width_m", "height_m"} & set(changed):
@@ -103,7 +100,7 @@ def warn_of_absences(scenario: "Scenario", changed: Collection[str]) -> None:
             warn(f"{cause}, which cannot be placed without site.terrain, so it counts as if it had none.")
 
 
-def _warn_if_far(scenario: "Scenario", group: str) -> None:
+def _warn_if_far(scenario: Settings, group: str) -> None:
     area, positions = Area(scenario.origin, (scenario.width_m, scenario.height_m)), getattr(scenario, group)
     paths = (flown_part(m, scenario.duration_s) if is_track(m) else [m] for m in positions)
     distances = np.array([area.distances(np.array(path)).min() for path in paths])
@@ -116,7 +113,7 @@ def _warn_if_far(scenario: "Scenario", group: str) -> None:
         )
 
 
-def _warn_if_missed(scenario: "Scenario", group: str) -> None:
+def _warn_if_missed(scenario: Settings, group: str) -> None:
     names = getattr(scenario, keys.NAMES_OF[group])
     missed = [
         (repr(names[at]) if names else f"{group[0].upper()}{at}", span)
@@ -139,7 +136,7 @@ def _warn_if_missed(scenario: "Scenario", group: str) -> None:
         )
 
 
-def _remedy(scenario: "Scenario", group: str, seconds: float) -> str:
+def _remedy(scenario: Settings, group: str, seconds: float) -> str:
     """How to make the flight begin so many seconds later."""
     if (earliest := dict(scenario.read_from).get(f"{group}.earliest")) is None:
         return "tracks that are written in the scenario count seconds from slot 0"

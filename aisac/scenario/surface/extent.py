@@ -2,17 +2,15 @@
 
 import math
 from functools import lru_cache
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError
+from aisac.scenario.derived import Settings
 from aisac.scenario.surface import Surface
 from aisac.scenario.tracks import flown_part, is_track
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 
 class Box(NamedTuple):
@@ -40,7 +38,7 @@ class Box(NamedTuple):
         return Box.around(np.reshape([self, other], (4, 2))) == self
 
 
-def extent_of(scenario: "Scenario") -> Box:
+def extent_of(scenario: Settings) -> Box:
     """The area, and wherever the users and targets are during the flight."""
     everybody = scenario.users + scenario.targets
     paths = (flown_part(each, scenario.duration_s) if is_track(each) else [each] for each in everybody)
@@ -48,7 +46,7 @@ def extent_of(scenario: "Scenario") -> Box:
     return Box.around(np.array(places))
 
 
-def check_covered(scenario: "Scenario") -> None:
+def check_covered(scenario: Settings) -> None:
     """A scenario can outgrow what was read for it. A surface that is not at hand is checked when it is."""
     if not (surface := scenario.surface):
         return
@@ -77,14 +75,14 @@ def _hole_in(surface: Surface, needed: Box) -> str | None:
     )
 
 
-def count_indoors(scenario: "Scenario", group: str) -> int:
+def count_indoors(scenario: Settings, group: str) -> int:
     """Of the ``users`` or ``targets``, in slot 0."""
     places = np.array(getattr(scenario, f"{group}_at")(0)).reshape(-1, 2)
     heights, surface = np.array(getattr(scenario, f"{group[:-1]}_height_m")), scenario.surface
     return int(surface.is_indoors(surface.raised(places, heights)).sum()) if surface else 0
 
 
-def described(scenario: "Scenario") -> dict[str, str]:
+def described(scenario: Settings) -> dict[str, str]:
     """The surface's lines of the scenario's summary."""
     notes, lines = dict(scenario.read_from), {}
     for key in ("buildings", "terrain"):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,13 +13,11 @@ from aisac.base.errors import SettingError, nearest
 from aisac.base.values import shown
 from aisac.readers.input_file import InputFile
 from aisac.readers.records import LOCAL, WGS84
+from aisac.scenario.derived import Settings
 from aisac.scenario.site.places import path_of
 from aisac.scenario.surface import buildings, terrain
 from aisac.scenario.surface.extent import Box, extent_of
 from aisac.scenario.surface.placing import Placing
-
-if TYPE_CHECKING:
-    from aisac.scenario.settings import Scenario
 
 _OPTIONS = {
     "buildings": ("file", "crs", "height_column", "height_unit", "layer"),
@@ -34,7 +32,7 @@ Notes = dict[str, str]
 
 
 def read_surface(
-    scenario: "Scenario", files: Mapping[str, Any], changed: Collection[str], folder: Path
+    scenario: Settings, files: Mapping[str, Any], changed: Collection[str], folder: Path
 ) -> dict[str, Any]:
     """The settings that follow from these files. A ``changed`` one may be relative to where it was typed."""
     placing = Placing(Box(0, 0, scenario.width_m, scenario.height_m), extent_of(scenario), scenario.origin)
