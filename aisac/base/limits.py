@@ -8,6 +8,7 @@ PAPER_SOLVER_ANTENNAS = 48  # its memory grows with the fourth power
 WAYPOINTS = 4_000_000
 LEVELS = 64
 SLOTS = 100_000
+METRICS = 256  # of one result
 LANDSCAPES_PER_SWEEP = 100_000
 CELLS_PER_SWEEP = 1_000_000_000
 REPLAYED_NUMBERS = 200_000_000  # draws times links

@@ -1,12 +1,12 @@
 """``@aisac.metric``: a function of a solved cell, as a variable like any other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
-from aisac.base import values
+from aisac.base import limits, values
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, FunctionError, check_choice
 from aisac.functions import BadAnswerError, UserFunction
@@ -155,6 +155,8 @@ def _arguments(scene: Scene, points: FloatArray, cells: Cells) -> Iterator[tuple
 
 def _numbers(answer: Any) -> FloatArray:
     try:
+        if (count := _count(answer)) > limits.SCHEDULED_USERS:  # before an array is made of them
+            raise BadAnswerError(f"{count:,} numbers, but a metric has at most one for each user or target")
         numbers = np.asarray(answer)
     except (TypeError, ValueError):
         numbers = np.asarray(None)
@@ -163,3 +165,9 @@ def _numbers(answer: Any) -> FloatArray:
     if numbers.dtype.kind not in "biuf":
         raise BadAnswerError("nothing" if answer is None else f"{values.shown(answer)}, which is no number")
     return numbers.astype(float)
+
+
+def _count(answer: Any) -> int:
+    if isinstance(size := getattr(answer, "size", None), int):
+        return size
+    return len(answer) if isinstance(answer, Sized) and not isinstance(answer, str) else 1

@@ -14,11 +14,13 @@ from aisac.results.labels import cell_sizes
 from aisac.results.variables import NO_UNIT, VARIABLES, attributes, released_attributes
 from aisac.scenario import Scenario
 from aisac.store.disk import zarr_files
+from aisac.store.disk.array_names import folders_of, stays_inside
 from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import digest
 from aisac.store.disk.zarr_files import ALTERED, METADATA, TEXT, DamageError
 
 _CHECKSUMS = "array_checksums"
+_RENAMED = "variable_names"  # by folder, of the variables whose names are not fit for one
 _ALONG_SLOT = dict.fromkeys(("x", "y", "speed", "propulsion_power", "latitude", "longitude"), "float64")
 _ALONG_SLOT |= {"psi": "int64", "waypoint": "int64"}
 
@@ -29,16 +31,18 @@ def with_checksum(about: dict[str, Any]) -> dict[str, Any]:
 
 
 def encode(flight: xr.Dataset, saved_ns: int) -> dict[str, bytes]:
-    arrays, chunks = {}, {}
+    arrays, chunks, folders = {}, {}, folders_of(map(str, flight.variables))
     for name, variable in flight.variables.items():
         dims, values = tuple(map(str, variable.dims)), variable.values
-        arrays[str(name)] = zarr_files.array_metadata(
+        arrays[folders[str(name)]] = zarr_files.array_metadata(
             dims, values.shape, zarr_files.data_type(values), variable.attrs
         )
         if values.size:
-            chunks[zarr_files.chunk_file(str(name), 0, len(dims))] = zarr_files.encode_chunk(values)
+            chunks[zarr_files.chunk_file(folders[str(name)], 0, len(dims))] = zarr_files.encode_chunk(values)
     about = zarr_files.plain(flight.attrs) | {"variables": list(arrays), "saved_ns": saved_ns}
     about[_CHECKSUMS] = " ".join(map(_checksum, arrays.values()))
+    if renamed := {folder: name for name, folder in folders.items() if folder != name}:
+        about[_RENAMED] = json.dumps(renamed)
     if coordinates := [str(name) for name in flight.coords if name not in flight.dims]:
         about["coordinates"] = " ".join(coordinates)
     return zarr_files.metadata_files(with_checksum(about), arrays) | chunks
@@ -49,6 +53,8 @@ class FlightFiles:
 
     def __init__(self, folder: Folder, path: Path, about: dict[str, Any]) -> None:
         self.folder, self.path, self.about = folder, path, about
+        if not all(map(stays_inside, about["variables"])):
+            raise DamageError(path / METADATA, "names an array outside its folder")
         names = (METADATA, *(f"{name}/{METADATA}" for name in about["variables"]))
         self._stored = folder.storage.get_all(path, names)
         self._arrays = dict(self._right_arrays())
@@ -63,10 +69,12 @@ class FlightFiles:
             name: zarr_files.chunk_file(name, 0, len(array["shape"])) for name, array in self._arrays.items()
         }
         chunks = self.folder.storage.get_all(self.path, files.values())
+        renamed = json.loads(self.about.get(_RENAMED, "{}"))
         variables = {
-            name: self._variable(name, self.path / file, chunks[file]) for name, file in files.items()
+            renamed.get(name, name): self._variable(name, self.path / file, chunks[file])
+            for name, file in files.items()
         }
-        internal = ("variables", "saved_ns", "coordinates", _CHECKSUMS)
+        internal = ("variables", "saved_ns", "coordinates", _CHECKSUMS, _RENAMED)
         about = {key: value for key, value in self.about.items() if key not in internal}
         return xr.Dataset(variables, attrs=about).set_coords(self.about.get("coordinates", "").split())
 

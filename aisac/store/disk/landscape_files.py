@@ -129,8 +129,8 @@ class LandscapeFiles:
         self.folder.require_format(PACKED_FORMAT)  # first, or an older release would call these cells missing
 
         def checked_chunk(name: str) -> bytes:
-            variable, _, chunk, *_ = name.split("/")
-            return zarr_files.encode_chunk(self.read(variable, int(chunk)))
+            variable, _, place = name.rpartition("/c/")
+            return zarr_files.encode_chunk(self.read(variable, int(place.partition("/")[0])))
 
         others: dict[str, bytes] = {}
         for place in self._places():  # a kill may have left both

@@ -12,7 +12,7 @@ from aisac.base.attachments import digest_of
 from aisac.base.errors import AisacError
 from aisac.base.files import explained
 from aisac.store.disk.catalogue import Catalogue, attachments_of
-from aisac.store.disk.derived import DerivedValues
+from aisac.store.disk.derived import DerivedValues, as_stored
 from aisac.store.disk.flight_files import FlightFiles
 from aisac.store.disk.folder import ATTACHMENTS, DERIVED, NAMED, Folder
 from aisac.store.disk.keys import AnySpec, DerivedSpec, Spec
@@ -37,7 +37,11 @@ def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[AnySpec
             recipe, specs = Recipe.under(flight), owned_landscapes(flight)
         return [
             *specs,
-            *(DerivedSpec.of(spec, metric) for metric in recipe.metric_variants() for spec in specs),
+            *(
+                as_stored(DerivedSpec.of(spec, metric))
+                for metric in recipe.metric_variants()
+                for spec in specs
+            ),
         ]
     except (AisacError, KeyError, TypeError, ValueError) as error:
         raise DamageError(path / METADATA, f"is not understood by this aisac ({error})") from None
