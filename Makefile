@@ -1,36 +1,59 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := pytest -n 2 --dist worksteal
 
-.PHONY: run test test-oldest lint figures bench install
+# A part of each layer, without browsers, clusters or long searches.
+QUICK := tests/test_layout.py tests/scenario tests/readers/test_formats.py tests/readers/test_position_files.py \
+	tests/physics/test_physics.py tests/physics/test_channel.py tests/solvers/test_fast.py \
+	tests/solvers/test_baselines.py tests/results/test_cells.py tests/planning/test_planning.py \
+	tests/store/test_flights.py tests/exports/test_export.py tests/cli/test_check.py
 
-run: install
+.PHONY: run lab quick test test-oldest lint figures bench install
+
+run: .venv/installed
 	$(BIN)/aisac run paper
 
-test: install
-	$(BIN)/pytest -n 2 --dist worksteal
+# Jupyter refuses root, as in a container, unless it is told.
+lab: .venv/installed-lab
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab --ip 127.0.0.1 $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS) docs/tutorial.ipynb
+
+quick: .venv/installed-test
+	$(BIN)/$(PYTEST) $(QUICK) $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/$(PYTEST) $(ARGS)
 
 # The same tests, on the lowest version of each dependency that pyproject.toml allows.
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) .ci/oldest.py > .venv-oldest/pins.txt
 	.venv-oldest/bin/pip install --quiet --requirement .venv-oldest/pins.txt --editable ".[test]"
-	.venv-oldest/bin/pytest -n 2 --dist worksteal
+	.venv-oldest/bin/$(PYTEST)
 
-lint: install
+lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-figures: install
+figures: .venv/installed
 	$(BIN)/python -m experiments.figures $(ARGS)
 
-bench: install
+bench: .venv/installed-dev
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-install: .venv/installed
+# Everything. The extra dev includes the others.
+install: .venv/installed-dev
+	@touch .venv/installed .venv/installed-docs .venv/installed-lab .venv/installed-test
 
-.venv/installed: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
 	@echo "Installing aisac and its dependencies into .venv (a few minutes, once)"
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@
+	$(BIN)/pip install --quiet --prefer-binary --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing aisac with its extra $* into .venv (a few minutes, once)"
+	$(BIN)/python .ci/install.py $*
+	@touch $@

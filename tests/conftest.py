@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 import aisac
 from aisac.cli import main
+from tests import optional
 from tests.support import SMALL
 
 gc.set_threshold(100_000)  # as the command line does
@@ -16,6 +17,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.pluginmanager.register(optional)
 
 
 @pytest.fixture(scope="session")
@@ -43,6 +48,7 @@ def cli(tmp_path, monkeypatch, capsys):
         with warnings.catch_warnings(action="always"), pytest.raises(SystemExit) as stop:
             main()
         out, err = capsys.readouterr()
+        optional.skip_if_lacking(err)
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
     return run
