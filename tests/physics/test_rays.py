@@ -79,6 +79,26 @@ def test_walls_and_the_ground_reflect_from_the_user_s_images(paper):
 
 
 @needs_sionna
+def test_no_path_is_lost_at_the_limit_of_candidates(paper, monkeypatch):
+    surface, user = with_buildings(paper, WALL).surface, np.array([100, 0, 1.5])
+    uavs = np.array([[0.0, y, 60] for y in range(10, 90, 10)])
+    whole = tracer.trace(surface, 2.4, user, uavs)
+    monkeypatch.setattr(tracer, "_MOST_CANDIDATES", sum(len(link.amplitudes) for link in whole) - 1)
+    with pytest.warns(aisac.AisacWarning, match="limit of .* candidate paths"):
+        in_parts = tracer.trace(surface, 2.4, user, uavs)
+    for link, expected in zip(in_parts, whole, strict=True):
+        assert link.amplitudes.sum() == pytest.approx(expected.amplitudes.sum(), rel=1e-2)
+
+
+@needs_sionna
+@pytest.mark.parametrize("carrier_ghz", [0.7, 140])
+def test_a_carrier_beyond_the_material_s_range_is_told(paper, carrier_ghz):
+    surface = with_buildings(paper, WALL).surface
+    with pytest.warns(aisac.AisacWarning, match=f"carrier_ghz = {carrier_ghz} is outside the 1 to 100 GHz"):
+        tracer.trace(surface, carrier_ghz, np.array([100, 0, 1.5]), np.array([[0.0, 30, 60]]))
+
+
+@needs_sionna
 def test_a_hill_and_a_roof_weaken_a_link_that_they_hide(paper):
     site = with_buildings(hilly(paper), [(630, 460, 650, 480, 25)])
     site = site.replace(users=[(640, 470), (420, 100)], user_height_m=1.5, altitude_m=40)

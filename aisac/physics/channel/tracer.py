@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from aisac.base.arrays import FloatArray
-from aisac.base.errors import AisacError
+from aisac.base.errors import AisacError, AisacWarning
 from aisac.base.extras import require
 from aisac.physics.channel.mesh import Mesh, building_mesh, ground_bulge, ground_mesh
 from aisac.physics.given import Paths
@@ -21,7 +22,9 @@ from aisac.scenario.surface import Surface
 REVISION = 1  # of all that decides the paths, and so part of their keys
 _SETTINGS = {"max_depth": 3, "samples_per_src": 30_000, "diffraction": True}
 _HASHES_A_POSITION = 250_000
+_MOST_CANDIDATES = 1_000_000  # of paths, for all positions of one trace. Sionna drops the rest.
 _THICKNESS_M = 0.2
+_CONCRETE_GHZ = (1, 100)  # where ITU-R P.2040's formula for it holds
 _GOOD_LLVM = 19
 # The polarisation of a path that runs straight up is undefined, so the UAV is traced this far aside.
 _ASIDE_M = 0.01
@@ -31,6 +34,13 @@ _tracing = threading.Lock()  # Sionna uses every core by itself, and its scenes 
 
 def trace(surface: Surface | None, carrier_ghz: float, user: FloatArray, uavs: FloatArray) -> list[Paths]:
     """The paths between one user (3,) and each of the UAV's positions (..., 3)."""
+    lowest, highest = _CONCRETE_GHZ
+    if surface is not None and not lowest <= carrier_ghz <= highest:
+        message = (
+            f"carrier_ghz = {carrier_ghz:g} is outside the {lowest} to {highest} GHz for which the ray "
+            "tracer knows its concrete. Reflections and losses in walls are extrapolated."
+        )
+        warnings.warn(message, AisacWarning, stacklevel=1)
     with _tracing:
         rt = sionna()
         # Rays enter a wall only for a user who is behind one. Others would cross buildings as empty shells.
@@ -111,6 +121,23 @@ def _hash_table_of(size: int) -> Iterator[None]:
         generator.MIN_SPEC_COUNT_SIZE = usual
 
 
+def _solved(rt: Any, scene: Any, through_walls: bool) -> tuple[Any, int]:
+    """Sionna's paths, and the number of candidates that it kept, which its interface does not tell."""
+    # With deterministic=True, paths still depend on what is traced with them, at twice the memory.
+    solver, counts = rt.PathSolver(), []
+    generate = solver._candidate_generator
+
+    def generate_and_count(**arguments: Any) -> Any:
+        candidates = generate(**arguments)
+        candidates.schedule()  # so that reading the counter does not shoot the rays a second time
+        counts.append(int(candidates.paths_counter[0]))
+        return candidates
+
+    solver._candidate_generator = generate_and_count
+    found = solver(scene, refraction=through_walls, max_num_paths_per_src=_MOST_CANDIDATES, **_SETTINGS)
+    return found, counts[0]
+
+
 def _paths(rt: Any, scene: Any, user: FloatArray, uavs: FloatArray, through_walls: bool) -> list[Paths]:
     """Rays start at the user, so that all of the UAV's positions share them. A path is the same both ways."""
     is_above = np.hypot(*(uavs - user)[:, :2].T) < _ASIDE_M
@@ -121,7 +148,15 @@ def _paths(rt: Any, scene: Any, user: FloatArray, uavs: FloatArray, through_wall
     for number, end in enumerate(ends.tolist()):
         scene.add(rt.Receiver(f"uav-{number}", end))
     with _hash_table_of(_HASHES_A_POSITION * len(uavs) + 1):
-        found = rt.PathSolver()(scene, refraction=through_walls, **_SETTINGS)
+        found, candidates = _solved(rt, scene, through_walls)
+    if candidates >= _MOST_CANDIDATES and len(uavs) > 1:  # one position has at most one for each bounce
+        message = (
+            f"The ray tracer reached its limit of {_MOST_CANDIDATES:,} candidate paths. So that none is "
+            "lost, it traces fewer positions at a time, which takes longer."
+        )
+        warnings.warn(message, AisacWarning, stacklevel=1)
+        halves = np.array_split(uavs, 2)
+        return [link for half in halves for link in _paths(rt, scene, user, half, through_walls)]
     amplitudes, delays = found.cir(normalize_delays=False, out_type="numpy")
     shape, wavelength = (len(uavs), delays.shape[-1]), LIGHT_MPS / float(scene.frequency[0])
     amplitudes, delays = amplitudes.reshape(shape) * (4 * np.pi / wavelength), delays.reshape(shape)
