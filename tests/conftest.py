@@ -1,15 +1,19 @@
 import gc
+import shutil
 import sys
 import warnings
 from types import SimpleNamespace
 
+import dask
 import pytest
 from hypothesis import HealthCheck, settings
 
 import aisac
 from aisac.cli import main
+from aisac.store.solving import processes, schedulers, timing
+from aisac.store.sweeps import block_tasks
 from tests import optional
-from tests.support import SMALL
+from tests.support import ROOT, SMALL
 
 gc.set_threshold(100_000)  # as the command line does
 
@@ -21,6 +25,22 @@ settings.load_profile("seeded")
 
 def pytest_configure(config):
     config.pluginmanager.register(optional)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def two_cores():
+    """Work is cut by the number of cores, so every machine pretends to have the same."""
+    with pytest.MonkeyPatch.context() as patch, dask.config.set(num_workers=2):
+        for module in (schedulers, block_tasks):
+            patch.setattr(module, "CPU_COUNT", 2)
+        yield
+
+
+@pytest.fixture(autouse=True)
+def nothing_measured():
+    """A process remembers how long cells took, which would let one test cut the next one's work."""
+    for memory in (timing._batches, timing._measured, timing._while_loading, processes._spent):
+        memory.clear()
 
 
 @pytest.fixture(scope="session")
@@ -39,9 +59,18 @@ def store(tmp_path):
 
 
 @pytest.fixture
+def examples_folder(tmp_path, monkeypatch):
+    """The working folder of the documentation's examples, which holds only the repository's sites."""
+    for site in {path.parent for path in (ROOT / "data").glob("*/*.toml")}:
+        shutil.copytree(site, tmp_path / "data" / site.name)
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())  # a user's file adds its folder
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["aisac", *map(str, arguments)])
@@ -51,4 +80,7 @@ def cli(tmp_path, monkeypatch, capsys):
         optional.skip_if_lacking(err)
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
-    return run
+    yield run
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]

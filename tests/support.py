@@ -2,10 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 import time
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import dask
@@ -45,6 +48,23 @@ def no_computing():
         raise AssertionError("something was computed")
 
     return dask.config.set(scheduler=refuse)
+
+
+@contextmanager
+def only_expected_warnings(*patterns):
+    """Each pattern must match a warning, and each warning that a user would see must match a pattern."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for unseen in (DeprecationWarning, PendingDeprecationWarning, ImportWarning, ResourceWarning):
+            warnings.simplefilter("ignore", unseen)
+        warnings.filterwarnings("always", category=DeprecationWarning, module="__main__")
+        # NumPy sets this filter for the compiled modules of other libraries, and pytest drops it.
+        warnings.filterwarnings("ignore", message=r"numpy\.\w+ size changed")
+        yield
+    messages = [f"{each.category.__name__}: {each.message}" for each in caught]
+    unexpected = [text for text in messages if not any(re.search(pattern, text) for pattern in patterns)]
+    absent = [pattern for pattern in patterns if not any(re.search(pattern, text) for text in messages)]
+    assert not unexpected, f"unexpected warnings: {unexpected}"
+    assert not absent, f"expected warnings that did not come: {absent}"
 
 
 def run(*command, **options):

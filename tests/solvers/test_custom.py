@@ -278,7 +278,7 @@ def test_a_slow_function_gets_small_batches_and_other_processes(small, tmp_path,
     store = aisac.Store(tmp_path / "slow.zarr", progress=lambda done, needed: steps.append(done))
     assert fill(store, small, slow) == 12
     assert steps == list(range(13))
-    assert (len(list(tmp_path.glob("pid-*"))) > 1) == (can_travel and os.cpu_count() > 1)
+    assert (len(list(tmp_path.glob("pid-*"))) > 1) == can_travel
     assert any("one core" in str(warning.message) for warning in recwarn) != can_travel
 
 
