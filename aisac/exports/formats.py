@@ -35,6 +35,14 @@ def export(
 
     Parameters
     ----------
+    result
+        Any Dataset of this package. A lazy sweep solves its missing cells as it is written.
+    path
+        The file to write. It appears whole or not at all.
+    beams
+        Include the complex beams, and any stored channels.
+    overwrite
+        Replace the file if it exists.
     repeats
         If false, a slot of a sweep is left out where it equals the slot before, as when nothing moves.
     sinrs
@@ -43,6 +51,27 @@ def export(
         What a CSV has a row for: each ``cell`` (or slot), each ``user`` of a flight, or each ``link``.
     finish
         How a mission ends: ``hover`` above the last waypoint, ``land`` at the end, or ``return`` home.
+
+    Returns
+    -------
+    Path
+        The file that was written.
+
+    Raises
+    ------
+    AisacError
+        If the suffix is unknown, the file exists, an option does not apply to the format, or the format
+        cannot hold the result. A mission, for example, needs a georeferenced flight.
+    StorageError
+        If the disk is full or refuses the file.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6)
+    >>> flight = aisac.Store("results.zarr").plan(scenario)
+    >>> table = aisac.export(flight, "flight.csv")
+    >>> len(table.read_text().splitlines())  # the titles, and a row for each slot
+    7
     """
     path = Path(path).expanduser()
     write = _writer(path, sinrs, rows, finish)

@@ -21,11 +21,39 @@ class ChannelFunction(UserFunction):
 
 
 def channel(function: Any = None, /, *, name: str | None = None, revision: int = 1) -> Any:
-    """Make a function a channel, for ``scenario.replace(channel=...)``. docs/channels.md has an example.
+    """Make a function a channel, for ``scenario.replace(channel=...)``.
 
-    It takes what the UAV sees from one cell, and returns ``{"channels": h}`` with a row for each user, and
-    if it likes ``target_steering`` and ``echo_gains``. Its further arguments are options. ``name`` and
-    ``revision`` are those of `aisac.solver`.
+    Parameters
+    ----------
+    function
+        Takes what the UAV sees from one cell, and returns ``{"channels": h}`` with a row for each user. It
+        may also return ``target_steering`` and ``echo_gains``. Its further arguments are options.
+        docs/channels.md lists what it is given.
+    name
+        What results call the channel. By default the function's name.
+    revision
+        Raise it to have cells solved again after a change outside the function's code, as in a data file.
+
+    Returns
+    -------
+    ChannelFunction
+        The channel, whose ``using(**options)`` gives a copy with other options. Without ``function``, a
+        decorator that makes one.
+
+    Raises
+    ------
+    AisacError
+        If ``function`` is not a function, or the name is not valid.
+
+    Examples
+    --------
+    >>> @aisac.channel
+    ... def foliage(sight, loss_db=6.0):
+    ...     return {"channels": sight.channels * 10 ** (-loss_db / 20)}
+    >>> clear = aisac.load_scenario("paper", layout="planar")
+    >>> wooded = clear.replace(channel=foliage.using(loss_db=10))
+    >>> bool(aisac.solve(wooded, 500, 500, psi=0).throughput < aisac.solve(clear, 500, 500, psi=0).throughput)
+    True
     """
     return ChannelFunction.decorate(function, name, revision)
 
