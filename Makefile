@@ -8,7 +8,7 @@ QUICK := tests/test_layout.py tests/scenario tests/readers/test_formats.py tests
 	tests/solvers/test_baselines.py tests/results/test_cells.py tests/planning/test_planning.py \
 	tests/store/test_flights.py tests/exports/test_export.py tests/cli/test_check.py
 
-.PHONY: run lab quick test test-oldest lint figures bench install
+.PHONY: run lab quick test test-oldest lint docs pages figures bench install
 
 run: .venv/installed
 	$(BIN)/aisac run paper
@@ -34,6 +34,14 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --doctree-dir build/doctrees $(ARGS) docs build/docs
+	@echo "Open build/docs/index.html"
+
+# The pages that are made from the code, and are kept so that they can be read in the repository.
+pages: .venv/installed
+	$(BIN)/python -m docs.sphinxext.pages
 
 figures: .venv/installed
 	$(BIN)/python -m experiments.figures $(ARGS)

@@ -1,10 +1,10 @@
 import re
-import shutil
 
 import pytest
 
 import aisac
-from tests.support import ROOT
+from docs.sphinxext import pages
+from tests.support import ROOT, only_expected_warnings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -16,12 +16,11 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    for site in ("regatta", "town"):
-        shutil.copytree(ROOT / "data" / site, tmp_path / "data" / site)
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
+def test_the_examples_run(page, examples_folder):
+    """A page announces a warning of its examples with a comment: <!-- warns: a regular expression -->."""
+    names = {"__name__": "__main__"}
+    with only_expected_warnings(*re.findall(r"<!-- warns: (.*?) -->", page.read_text())):
+        exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), names)
     flight = names["flight"]
     if aisac.scenario_of(flight).surface:  # someone is hidden from the start or the end
         assert flight.attrs["outage_slots"] < flight.sizes["slot"]
@@ -41,3 +40,13 @@ def test_links_lead_somewhere():
         (page, link) for page in PAGES for link in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
     ]
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"^- \[.*?\]\(([\w-]+\.md)\)", (ROOT / "docs" / "index.md").read_text(), re.MULTILINE)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in PAGES[1:])
+
+
+@pytest.mark.parametrize("name", pages.PAGES)
+def test_a_page_that_is_made_from_the_code_is_current(name):
+    assert (ROOT / "docs" / name).read_text() == pages.PAGES[name](), "run `make pages`"

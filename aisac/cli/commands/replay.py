@@ -51,7 +51,7 @@ def replay(
     plot: PlotOption = None,
     overwrite: Overwrite = False,
     scheduler: Scheduler = None,
-    seed: int = 0,
+    seed: Annotated[int, Option(help="The same seed gives the same draws.")] = 0,
     as_json: AsJson = False,
 ) -> None:
     """Put a flight's beams through fresh draws of the errors, along a log, or in a closed loop."""
