@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from aisac.base.errors import AisacError
+from aisac.base.errors import AisacError, StorageError
 
 Source = Callable[[str], bytes | None]  # the content of a digest, if it is there
 
@@ -57,7 +57,13 @@ class Attachment(str):
 
 
 def content(digest: str, name: str = "") -> bytes:
-    if (found := _found(digest)) is None:
+    failures: list[AisacError] = []
+    if (found := _found(digest, failures)) is None:
+        if unreached := [failure for failure in failures if isinstance(failure, StorageError)]:
+            raise StorageError(
+                f"This needs the site {name or digest}, which is in no store that is open here and can be "
+                f"read. {unreached[0]}"
+            )
         raise AisacError(
             f"This needs the site {name or digest}, which is in no store that is open here: open the store "
             "that the result came from with aisac.Store, or load its scenario."
@@ -74,10 +80,20 @@ def add_source(source: Source, key: Any = None) -> None:
     _sources[source if key is None else key] = source
 
 
-def _found(digest: str) -> bytes | None:
+def fetch(digest: str, source: Source) -> None:
+    """Read it from this source, unless it is known already. A failure of the source is passed on."""
+    if digest not in _contents and (found := source(digest)) is not None:
+        _remember(found)
+
+
+def _found(digest: str, failures: list[AisacError] | None = None) -> bytes | None:
+    """A store that has failed since it was opened does not hide what another has."""
     for source in () if digest in _contents else reversed(list(_sources.values())):
-        if (found := source(digest)) is not None and _remember(found) == digest:
-            break
+        try:
+            fetch(digest, source)
+        except AisacError as error:
+            if failures is not None:
+                failures.append(error)
     return _contents.get(digest)
 
 

@@ -1,25 +1,72 @@
 """The application, and the arguments that its commands share."""
 
-from collections.abc import Iterator
+import inspect
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated
+from dataclasses import replace
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import aisac
+from aisac.base.addresses import Address
 from aisac.base.errors import AisacError, StorageError
 from aisac.cli.terminal import notify
 
-app = typer.Typer(
+Command = Callable[..., Any]
+_Anonymous = Annotated[
+    bool, Option("--anonymous", "--anon", help="Read a public bucket without credentials.")
+]
+
+
+class _Application(typer.Typer):
+    """Every command that takes a store also takes ``--anonymous``."""
+
+    def command(self, *arguments: Any, **options: Any) -> Callable[[Any], Any]:
+        register = super().command(*arguments, **options)
+
+        def decorate(function: Command) -> Command:
+            register(_with_anonymous(function))
+            return function
+
+        return decorate
+
+
+def _with_anonymous(function: Command) -> Command:
+    signature = inspect.signature(function)
+    if "store" not in signature.parameters or "anonymous" in signature.parameters:
+        return function
+
+    @wraps(function)
+    def command(*, store: Address, anonymous: bool, **others: Any) -> Any:
+        return function(store=replace(store, is_anonymous=anonymous), **others)
+
+    added = inspect.Parameter(
+        "anonymous", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_Anonymous
+    )
+    vars(command)["__signature__"] = signature.replace(parameters=[*signature.parameters.values(), added])
+    return command
+
+
+def as_address(typed: str | Address) -> Address:
+    return typed if isinstance(typed, Address) else Address(typed)
+
+
+app = _Application(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-DEFAULT_STORE = Path("data/results.zarr")
+DEFAULT_STORE = Address("data/results.zarr")
 Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
-StoreArgument = Annotated[Path, Argument(metavar="STORE", help="The store's folder.")]
-StoreOption = Annotated[Path, Option("--store", help="The store's folder, created if need be.")]
+StoreArgument = Annotated[
+    Address, Argument(metavar="STORE", parser=as_address, help="The store's folder, zip or URL.")
+]
+StoreOption = Annotated[
+    Address,
+    Option("--store", metavar="STORE", parser=as_address, help="The store's folder, created if need be."),
+]
 SolverOption = Annotated[
     str, Option(help="fast, paper, equal_power, random, mrt, zf, rzf, wmmse, FILE.py:NAME or MODULE:NAME.")
 ]
@@ -62,14 +109,14 @@ def about(
     """Beams, sensing schedules and flights for UAV integrated sensing and communication."""
 
 
-def existing_store(path: Path) -> "aisac.Store":
+def existing_store(path: Address) -> "aisac.Store":
     store = aisac.Store(path)
     store.check_exists()
     return store
 
 
-def store_words(typed: Path, store: "aisac.Store") -> str:
-    """As it was typed, but for a URL, which may hold a password."""
+def store_words(typed: Address, store: "aisac.Store") -> str:
+    """As it was typed, or in full if it is read-only."""
     return str(typed if store.writable else store.path)
 
 

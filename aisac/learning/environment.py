@@ -8,6 +8,7 @@ import xarray as xr
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.errors import AisacError
 from aisac.base.extras import require
+from aisac.base.gymnasium_id import ENVIRONMENT_ID, register_environment
 from aisac.base.values import shown
 from aisac.planning.fairness.objectives import objective_of
 from aisac.planning.optimal import optimal, slot_gains
@@ -63,10 +64,21 @@ class Environment(Env):
     _mask: BoolArray
 
     def __init__(
-        self, store: Store, scenario: Scenario, *, solver: SolverLike = "fast", optimise: Any = None
+        self,
+        store: Store,
+        scenario: Scenario,
+        *,
+        solver: SolverLike = "fast",
+        optimise: Any = None,
+        render_mode: None = None,
     ) -> None:
         gymnasium = require("gymnasium", extra="learning", purpose="aisac.Environment")
+        register_environment()
         _check(store, scenario)
+        if render_mode is not None:
+            raise AisacError(
+                f"aisac.Environment has no render_mode {shown(render_mode)}: plot its flight() instead."
+            )
         self.store, self.scenario, self._method = store, scenario, {"solver": solver, "optimise": optimise}
         task = solved_task(store, scenario, **self._method)
         self._gains, self.miss_penalty = slot_gains(task)
@@ -91,7 +103,7 @@ class Environment(Env):
         self.action_space = gymnasium.spaces.Discrete(len(self.actions))
         self.observation_space = gymnasium.spaces.MultiDiscrete(sizes)
         arguments = {"store": store, "scenario": scenario, **self._method}
-        self.spec = gymnasium.envs.registration.EnvSpec("aisac/Flight-v0", type(self), kwargs=arguments)
+        self.spec = gymnasium.envs.registration.EnvSpec(ENVIRONMENT_ID, type(self), kwargs=arguments)
         self.optimal_actions, self.optimal_return = self._played(best)
         self._begin()
 

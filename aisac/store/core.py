@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from aisac.base.errors import AisacError, AisacWarning
+from aisac.base.gymnasium_id import register_environment
 from aisac.store.disk.catalogue import Catalogue
 from aisac.store.disk.folder import Folder
 from aisac.store.notebook import NotebookProgress, store_table
@@ -31,6 +32,7 @@ class StoreCore:
         self._cache = CellCache(self._folder)
         self._progress = progress
         self._reused = 0
+        register_environment()  # an environment needs a store, so this comes before any `gymnasium.make`
 
     def __repr__(self) -> str:
         return f"Store({str(self.path)!r})"

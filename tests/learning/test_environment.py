@@ -157,3 +157,22 @@ def test_without_gymnasium_only_the_environment_is_missing():
     code += "from aisac import Environment; Environment(0, 0)"
     ended = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "aisac.Environment needs gymnasium" in ended.stderr
+
+
+def test_gymnasium_makes_it_by_its_id_and_forks_children_that_solve(small, tmp_path):
+    script = f"""
+import aisac, gymnasium, json
+store = aisac.Store({str(tmp_path / "results.zarr")!r})
+scenario = aisac.load_scenario("paper", **json.loads({json.dumps(small.settings())!r}))
+first = gymnasium.make("aisac/Flight-v0", store=store, scenario=scenario, render_mode=None)
+makers = [lambda h=h: aisac.Environment(store, scenario.replace(altitude_m=h)) for h in (150, 250)]
+forked = gymnasium.vector.AsyncVectorEnv(makers, context="fork")
+print(json.dumps([first.unwrapped.optimal_return, *forked.get_attr("optimal_return")]))
+forked.close()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=240)
+    store = aisac.Store(tmp_path / "serial.zarr")
+    scenarios = (small, small.replace(altitude_m=150), small.replace(altitude_m=250))
+    assert json.loads(done.stdout) == [Environment(store, each).optimal_return for each in scenarios]
+    with pytest.raises(aisac.AisacError, match="no render_mode 'human'"):
+        Environment(store, small, render_mode="human")

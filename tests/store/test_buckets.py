@@ -160,3 +160,22 @@ def test_no_message_shows_a_credential():
     with pytest.raises(aisac.AisacError, match=r"^refusing://host/a: cannot be read") as refusal:
         aisac.Store("refusing://someone:hunter2@host/a", storage_options={"token": {"inner": SECRET}})
     assert not any(secret in str(refusal.value) for secret in ("hunter2", SECRET))
+
+
+def test_every_command_reads_a_public_bucket_anonymously(small, store, s3, cli, monkeypatch, tmp_path):
+    files, url = fsspec.filesystem("s3", **s3), "s3://public/r.zarr"
+    files.call_s3("create_bucket", Bucket="public", ACL="public-read")
+    store.plan(small)
+    options = s3 | {"s3_additional_kwargs": {"ACL": "public-read"}}
+    aisac.Store(url, storage_options=options).merge(store)
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"):
+        monkeypatch.setenv(name, str(tmp_path / "absent"))
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("AWS_ENDPOINT_URL", s3["endpoint_url"])
+    assert "For a public bucket, add --anonymous" in cli("status", url).err
+    commands = [("status", url), ("merge", "copy.zarr", url), ("export", url, "flight.csv")]
+    commands += [("run", *support.small_arguments(), "--no-report", "--store", url)]
+    assert [cli(*command, "--anonymous").status for command in commands] == [0] * 4
+    assert aisac.Store("copy.zarr").flight().identical(store.flight())

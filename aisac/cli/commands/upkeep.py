@@ -3,13 +3,13 @@
 import json
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import aisac
+from aisac.base.addresses import Address
 from aisac.base.errors import AisacError
 from aisac.cli.app import (
     DEFAULT_STORE,
@@ -48,10 +48,13 @@ def status(
 @app.command()
 def merge(
     store: StoreArgument,
-    others: Annotated[list[Path], Argument(metavar="OTHER...", help="The stores to copy from.")],
+    others: Annotated[list[str], Argument(metavar="OTHER...", help="The stores to copy from.")],
+    anonymous: Annotated[
+        bool, Option("--anonymous", "--anon", help="Read the others, in public buckets, without credentials.")
+    ] = False,
 ) -> None:
     """Copy other stores' cells, sweeps and flights into a store. Any of them may be a URL."""
-    for other in [existing_store(path) for path in others]:
+    for other in [existing_store(Address(path, anonymous)) for path in others]:
         print(printable(f"{other.path}: {aisac.Store(store).merge(other):,} cells added"))
 
 

@@ -10,12 +10,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
-
 from aisac.base import attachments
+from aisac.base.addresses import Address, url_in
 from aisac.base.errors import AisacError, ReadOnlyError, StorageError
 from aisac.base.files import discard, explained, move, sync_folders, write_files
-from aisac.store.disk.bucket import Bucket, url_in
+from aisac.store.disk.bucket import Bucket
+from aisac.store.disk.locks import holding
 from aisac.store.disk.storage import Archive, Disk, Storage
 from aisac.store.disk.zarr_files import (
     METADATA,
@@ -56,6 +56,8 @@ class Folder:
     ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise AisacError(f"A store is a folder, a zip or a URL, not {path!r}.")
+        if isinstance(path, Address):
+            storage_options = storage_options or path.storage_options
         if storage_options is not None and not (url_in(path) and isinstance(storage_options, Mapping)):
             raise AisacError("storage_options is a dictionary, and only for a store at a URL.")
         self._bucket = Bucket(url, storage_options or {}) if (url := url_in(path)) else None
@@ -149,12 +151,12 @@ class Folder:
         if (self.version() or 0) < version:
             with explained(self.path):
                 self._make_work()
-                with FileLock(self.work / "lock-format").acquire(poll_interval=0.002):
+                with holding(self.work / "lock-format"):
                     self.mark(max(version, self.version() or FORMAT))
 
     def attachment(self, digest: str) -> bytes | None:
         """Unchecked."""
-        with suppress(AisacError, OSError):  # the store may have gone since it was opened
+        with explained(self.path), suppress(FileNotFoundError):  # a zip may have gone since it was opened
             return self.storage.get(self.path / ATTACHMENTS / digest)
         return None
 
@@ -186,11 +188,11 @@ class Folder:
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:
-        """The system releases the lock when its holder dies. Names share 256 lock files."""
+        """Names share 256 lock files."""
         with explained(self.path):
             if not (self.work.exists() and (self.path / SECTIONS[-1]).exists()):
                 self.create()
-            with FileLock(self.work / f"lock-{name[:2]}").acquire(poll_interval=0.002):
+            with holding(self.work / f"lock-{name[:2]}"):
                 yield
 
     def replace(self, files: Mapping[Path, bytes], *, sync: bool = True) -> None:

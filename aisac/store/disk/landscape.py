@@ -94,7 +94,7 @@ class CellGroup(Generic[_Spec]):
     def compact(self) -> bool:
         """Pack the group, if it has a folder and every cell is solved. Returns whether it did."""
         with self.folder.locked(self.spec.key):
-            if not self.path.exists() or not all(
+            if not self.folder.has(self.path) or not all(
                 is_solved(self.verified_status(cells)).all() for cells in self.chunks()
             ):
                 return False

@@ -103,7 +103,7 @@ class LandscapeFiles:
         A crowd's chunks are large, so they are compressed if the landscape starts with few of its cells.
         """
         is_packed, spec = self.pack.exists(), self.spec
-        if not self.group.exists():
+        if not self.folder.has(self.group):
             compresses = is_sparse and bool(spec.groups) and spec.size >= _LEAST_COMPRESSED_CELLS
             if compresses or spec.needs_format_3:
                 self.folder.require_format(NEWEST_FORMAT)

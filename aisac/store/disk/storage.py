@@ -1,5 +1,6 @@
 """Where a store's files are read from: a folder, a zip, a pack or a bucket, behind one interface."""
 
+import errno
 import io
 import os
 import threading
@@ -10,20 +11,21 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from aisac.base.errors import AisacError
-from aisac.base.files import patiently
+from aisac.base.files import explained, patiently
 from aisac.store.disk.zarr_files import GONE, METADATA, DamageError
 
-# How `zipfile` meets altered bytes. Its RuntimeError includes unknown methods and passwords.
+# How `zipfile` meets altered bytes. Its RuntimeError includes unknown methods and passwords, and its OSError
+# a position before the file's start. So the files given to it report their failures as `StorageError`.
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 _PACKS_IN_MEMORY = 4
 
 
 class Storage(ABC):
-    """Files by path. Reading one that is gone raises `DamageError`."""
+    """Files by path. One that is gone raises `DamageError`, and one out of reach `StorageError`."""
 
     @abstractmethod
     def has(self, path: Path) -> bool:
@@ -46,7 +48,7 @@ class Storage(ABC):
             return file.read(length)
 
     def get(self, path: Path) -> bytes | None:
-        """None if the file cannot be read."""
+        """None if the file is gone or damaged."""
         with suppress(DamageError):
             return self.read(path)
         return None
@@ -69,18 +71,45 @@ class Disk(Storage):
     """The only storage that takes new cells."""
 
     def has(self, path: Path) -> bool:
-        return path.exists()
+        with explained(path), suppress(FileNotFoundError, NotADirectoryError):
+            return bool(path.stat())  # `exists` may take a failing disk for a missing file
+        return False
 
     def children(self, path: Path) -> dict[str, bool]:
-        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(path) as entries:
+        with explained(path), suppress(FileNotFoundError, NotADirectoryError), os.scandir(path) as entries:
             return {entry.name: entry.is_dir() for entry in entries}
         return {}
 
     def open(self, path: Path) -> BinaryIO:
+        with explained(path), suppress(FileNotFoundError, NotADirectoryError):
+            return cast(BinaryIO, _DiskFile(patiently(lambda: path.open("rb"), path, os.R_OK), path))
+        raise DamageError(path, GONE)
+
+
+class _DiskFile(io.RawIOBase):
+    """Its failures, as of a network disk that is out of reach, cannot be taken for a damaged zip."""
+
+    def __init__(self, file: BinaryIO, path: Path) -> None:
+        self._file, self._path = file, path
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         try:
-            return patiently(lambda: path.open("rb"), path, os.R_OK)
-        except (FileNotFoundError, NotADirectoryError):
-            raise DamageError(path, GONE) from None
+            return self._file.seek(offset, whence)
+        except OSError as error:
+            if error.errno == errno.EINVAL:  # the zip names a position that cannot be
+                raise
+            with explained(self._path):
+                raise
+
+    def read(self, size: int = -1) -> bytes:
+        with explained(self._path):
+            return self._file.read(size)
+
+    def close(self) -> None:
+        self._file.close()
 
 
 def children_among(files: Iterable[tuple[str, ...]], inside: tuple[str, ...]) -> dict[str, bool]:
@@ -97,7 +126,7 @@ class Archive(Storage):
         if file is None and not path.is_file():
             raise AisacError(f"{path}: is a device or a pipe, not an aisac store.")
         try:
-            self._zip = zipfile.ZipFile(file or path)
+            self._zip = zipfile.ZipFile(file or Disk().open(path))
         except (zipfile.BadZipFile, NotImplementedError, ValueError):
             zipped = ", or a zip that is cut short" if path.suffix.lower() == ".zip" else ""
             raise AisacError(f"{path}: is a file{zipped}, not an aisac store.") from None

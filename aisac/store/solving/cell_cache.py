@@ -19,7 +19,7 @@ from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import Spec
 from aisac.store.disk.landscape import Landscape
 from aisac.store.paths import with_paths
-from aisac.store.solving import batches, timing
+from aisac.store.solving import batches, forks, timing
 from aisac.store.solving.metrics import metric_values
 
 # A cache that is pickled to a task in this same process comes back as itself.
@@ -118,6 +118,15 @@ class CellCache:
                 batches.check_works([spec], failure)
                 cause = failure.partition("\n")[0]
                 warnings.warn(f"Some cells failed, and read as NaN. {cause}", AisacWarning, stacklevel=1)
+
+
+@forks.in_child
+def _forget_claims() -> None:
+    """The threads that had claimed cells are not in the child."""
+    global _CACHES_LOCK
+    _CACHES_LOCK = threading.Lock()
+    for cache in list(_CACHES.values()):
+        cache._claimed, cache._changed = set(), threading.Condition()
 
 
 def _find_cache(folder: Folder, token: str) -> CellCache:

@@ -20,6 +20,7 @@ import cloudpickle
 
 from aisac.base.errors import AisacError, AisacWarning, TransportError
 from aisac.functions import Method
+from aisac.store.solving import forks
 
 _Result = TypeVar("_Result")
 
@@ -29,10 +30,20 @@ _SLOW_SECONDS = 0.02
 ENDED = "process ended with status"
 
 _idle: list["subprocess.Popen[bytes]"] = []
+_inherited: list["subprocess.Popen[bytes]"] = []  # kept, or Python would warn that they still run
 _isolations: list[None] = []  # one for each open context
 _running_here = threading.Lock()
 _spent: dict[str, float] = defaultdict(float)  # seconds in this process, by the function's name
 _unshippable: set[Method] = set()
+
+
+@forks.in_child
+def _leave_to_parent() -> None:
+    """Two processes that wrote to one child's pipe would get each other's answers."""
+    global _running_here
+    _running_here = threading.Lock()
+    _inherited.extend(_idle)
+    _idle.clear()
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import dask
 from dask.system import CPU_COUNT
 
 from aisac.base.errors import AisacError
+from aisac.store.solving import forks  # noqa: F401, which keeps Dask usable in a forked child
 
 _TASKS_AT_ONCE = 512
 _RECOUNT_SECONDS = 10

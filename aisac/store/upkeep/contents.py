@@ -9,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from aisac.base.attachments import digest_of
-from aisac.base.errors import AisacError
+from aisac.base.errors import AisacError, StorageError
 from aisac.base.files import explained
 from aisac.store.disk.catalogue import Catalogue, attachments_of
 from aisac.store.disk.derived import DerivedValues, as_stored
@@ -43,6 +43,8 @@ def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[AnySpec
                 for spec in specs
             ),
         ]
+    except StorageError:
+        raise
     except (AisacError, KeyError, TypeError, ValueError) as error:
         raise DamageError(path / METADATA, f"is not understood by this aisac ({error})") from None
 

@@ -1,9 +1,10 @@
 """Copying one store into another."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
+from aisac.base import attachments
 from aisac.base.files import explained
 from aisac.store.disk.catalogue import Catalogue
 from aisac.store.disk.flight_files import FlightFiles
@@ -16,7 +17,7 @@ from aisac.store.upkeep.contents import StoredGroups, attachment_damage, group_o
 
 def merge(source: Folder, into: Folder) -> tuple[int, list[DamageError]]:
     """Copy what ``into`` lacks. Returns the cells added, and any damage that stood in the way."""
-    damage = attachment_damage(source, sites := named_attachments(source), checks=True)
+    damage = fetch_sites(source, sites := named_attachments(source))
     with Catalogue(into).locked():
         into.keep_attachments(sites, checks=True)
     # The names go first, so that a removal meanwhile spares what they need.
@@ -27,6 +28,13 @@ def merge(source: Folder, into: Folder) -> tuple[int, list[DamageError]]:
         for name, content in new_paths(source, into):
             into.replace({into.path / name: content})
     return sum(cells for group, cells in added if isinstance(group, Landscape)), damage
+
+
+def fetch_sites(source: Folder, digests: Collection[str]) -> list[DamageError]:
+    """Read them now, since whatever is saved later goes without a site that it cannot find."""
+    for digest in digests:
+        attachments.fetch(digest, source.attachment)
+    return attachment_damage(source, digests, checks=True)
 
 
 def copy_sweeps(source: Folder, into: Folder, damage: list[DamageError]) -> None:
@@ -50,6 +58,8 @@ def copy_cells(group: CellGroup[Any], into: Folder) -> int:
     """Returns how many were new."""
     added, copy, is_sparse = 0, group_of(into, group.spec), group.files.is_compressed()
     names = (*group.variables, *copy.variables, MESSAGE)
+    for digest in group.spec.attachments:
+        attachments.fetch(digest, group.folder.attachment)
     for numbers in group.chunks():
         if (cells := group.read(names, numbers))["status"].any():
             added += copy.commit(numbers, cells, is_sparse=is_sparse)

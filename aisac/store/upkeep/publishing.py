@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from aisac.base.errors import ReadOnlyError
+from aisac.base.errors import ReadOnlyError, StorageError
 from aisac.base.files import discard, explained
 from aisac.results.variables import is_solved
 from aisac.store.disk.bucket import Bucket
@@ -19,14 +19,14 @@ from aisac.store.disk.folder import ATTACHMENTS, DERIVED, PACKED_FORMAT, SECTION
 from aisac.store.disk.landscape import CellGroup, Landscape
 from aisac.store.disk.zarr_files import METADATA, DamageError
 from aisac.store.upkeep import merging
-from aisac.store.upkeep.contents import StoredGroups, attachment_damage, group_of, named_attachments
+from aisac.store.upkeep.contents import StoredGroups, group_of, named_attachments
 
 
 def publish(source: Folder, into: Folder) -> tuple[int, list[DamageError]]:
     """Like `merging.merge`."""
     if not isinstance(into.storage, Bucket):
         raise ReadOnlyError(f"{into.path}: a zipped store is read-only: unpack it to change it.")
-    damage = attachment_damage(source, named_attachments(source), checks=True)
+    damage = merging.fetch_sites(source, named_attachments(source))
     with tempfile.TemporaryDirectory(prefix="aisac-") as temporary, explained(Path(temporary)):
         uploader, added = _Uploader(staged := Folder(temporary), into, into.storage), 0
         merging.copy_sweeps(into, staged, [])  # so that names which are taken there stay so
@@ -50,15 +50,22 @@ def publish(source: Folder, into: Folder) -> tuple[int, list[DamageError]]:
 
 def _publish_cells(family: list[CellGroup[Any]], uploader: "_Uploader") -> int:
     """Of a landscape and its derived values. Cells that are there already stay as they are."""
-    added, there = 0, [group_of(uploader.into, group.spec) for group in family]
+    damage: list[DamageError] = []
+    added, there = 0, [group_of(uploader.into, group.spec, damage.append) for group in family]
     if not any((_solved(ours) & ~_solved(theirs)).any() for ours, theirs in zip(family, there, strict=True)):
         return 0
     for ours, theirs in zip(family, there, strict=True):
+        damage.clear()
         if theirs.exists():
             merging.copy_cells(theirs, uploader.staged)
         if new := merging.copy_cells(ours, uploader.staged):
             copy = group_of(uploader.staged, ours.spec)
             if not copy.compact():
+                if damage and isinstance(ours, Landscape):  # cells that only that pack has would be lost
+                    raise StorageError(
+                        f"{damage[0].path} {damage[0].cause}, and was left as it is. Publish again from a "
+                        "store that has the whole landscape, or delete that object first."
+                    )
                 copy.files.pack_unfinished()
             uploader.put(pack_of(copy.path))
             added += new if isinstance(ours, Landscape) else 0
