@@ -69,3 +69,12 @@ def test_a_saved_flight_cannot_lead_out_of_its_folder(small, store):
 def test_a_huge_answer_is_refused_before_it_is_copied(small, answer):
     with pytest.raises(aisac.AisacError, match="returned 1,000,000,000,000 numbers"):
         aisac.solve(small, 100, 100, metrics=lambda links, cell: answer())
+
+
+def test_a_name_is_refused_where_a_result_has_it_already(small, store):
+    for name in ("planner", "solver"):
+        with pytest.raises(aisac.AisacError, match=f"{name} is both a metric and an axis"):
+            store.sweep_flights(small, metrics=doubled(name))
+    with pytest.raises(aisac.AisacError, match="turn_slot is a coordinate"):
+        store.plan(small.replace(streams=2), metrics=doubled("turn_slot"))
+    assert store.solved == 0

@@ -57,6 +57,8 @@ class Order(NamedTuple):
         found = as_metrics([sought, *listed] if sought else listed, self.scenario)
         for metric in found.values():
             metric.check_present()
+            if self.scenario.streams and metric.name in ("turn_slot", "turn_group"):
+                raise AisacError(f"{metric.name} is a coordinate of a crowd's flight: rename the metric.")
         return self._replace(
             scenario=seeking(self.scenario, sought), optimise=sought, metrics=(*found.values(),)
         )

@@ -47,6 +47,8 @@ def sweep_flights(
         for at in choices
     ]
     first = orders[0].measuring(optimise, metrics)  # which pins and tries the functions only once
+    for name in {metric.name for metric in first.metrics} & axes.keys():
+        raise AisacError(f"{name} is both a metric and an axis: rename the metric.")
     orders = [order.measuring(first.optimise, first.metrics) for order in orders]
     for order in orders:
         order.check()
