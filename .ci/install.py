@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-EXTRAS = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["optional-dependencies"]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 def install(*arguments: str, silently: bool = False) -> bool:
@@ -24,7 +24,7 @@ def install(*arguments: str, silently: bool = False) -> bool:
 
 def parts(extra: str) -> Iterator[str]:
     """The requirements of an extra, with those of the extras that it includes."""
-    for requirement in EXTRAS[extra]:
+    for requirement in PROJECT["optional-dependencies"][extra]:
         if included := re.fullmatch(r"aisac\[(.*)\]", requirement):
             for name in included[1].split(","):
                 yield from parts(name)
@@ -40,10 +40,10 @@ def main(extra: str) -> None:
     print(
         f"Not all of the extra {extra} can be installed here. Installing its packages one by one.", flush=True
     )
-    installed: list[str] = []
+    installed = list(PROJECT["dependencies"])
     for requirement in dict.fromkeys(parts(extra)):
         # Naming the earlier ones keeps pip from replacing a version that they need.
-        if install("--editable", ".", *installed, requirement, silently=True):
+        if install(*installed, requirement, silently=True):
             installed.append(requirement)
         else:
             print(f"Left out {requirement}. Tests that need it are skipped.", flush=True)
