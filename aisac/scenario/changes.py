@@ -8,6 +8,7 @@ from aisac.base import values
 from aisac.base.attachments import Attachment
 from aisac.base.errors import SettingError
 from aisac.scenario import keys, kinds, link_budget
+from aisac.scenario.anchors import notes_after_move
 from aisac.scenario.declarations import Declarations
 from aisac.scenario.site import place, timing
 
@@ -30,6 +31,8 @@ def apply_changes(
         rest = {key: value for key, value in preset.items() if key not in _PLACES}
         merged = rest | _overruled(merged) | merged
     merged |= consequences(changed, merged)
+    if "origin" in changed and (notes := notes_after_move(merged, changed["origin"], _replaced(changed))):
+        merged["read_from"] = tuple((dict(merged.get("read_from", ())) | notes).items())
     for key, value in sorted(changed.items(), key=lambda item: item[0].partition(".")[2] not in ("", "file")):
         group, _, part = key.partition(".")
         merged[group] = _changed_table(group, merged.get(group), part, value) if part else value
@@ -48,8 +51,7 @@ def touched(changes: Mapping[str, Any]) -> set[str]:
 def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """The other settings that have to follow the changes."""
     reset = _overruled(changes)
-    replaced = {key.partition(".")[0] for key in changes if key.partition(".")[2] in ("", "file")}
-    if replaced := replaced & {*keys.NAMES_OF, *keys.SURFACES}:
+    if replaced := _replaced(changes) & {*keys.NAMES_OF, *keys.SURFACES}:
         notes = values.checked("read_from", settings.get("read_from", ()), kinds.notes)
         reset["read_from"] = tuple(note for note in notes if note[0].partition(".")[0] not in replaced)
     if changes.get("bandwidth_mhz", 0) is None and (bandwidth := settings.get("bandwidth_mhz")):
@@ -66,6 +68,11 @@ def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
     if "start_time" in changes:
         reset |= timing.retimed(settings, changes, set(keys.GROUPS) - replaced)
     return reset | {keys.NAMES_OF[places]: () for places in replaced & keys.NAMES_OF.keys()}
+
+
+def _replaced(changes: Mapping[str, Any]) -> set[str]:
+    """The settings that are given anew, and not only read with another option."""
+    return {key.partition(".")[0] for key in changes if key.partition(".")[2] in ("", "file")}
 
 
 def _overruled(changes: Mapping[str, Any]) -> dict[str, Any]:

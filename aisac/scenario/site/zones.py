@@ -20,7 +20,7 @@ from aisac.readers.limits import NO_REFERENCE, NO_UNIT, UNLIMITED, Limits, read_
 from aisac.readers.records import LOCAL, WGS84
 from aisac.scenario import kinds
 from aisac.scenario.site.outlines import ZoneProjection
-from aisac.scenario.site.places import Area, path_of, resolved, warn_of_degrees
+from aisac.scenario.site.places import Area, Places, path_of, resolved, warn_of_degrees
 from aisac.scenario.zone_limits import FILE_NOTE
 
 _LEAST_REACH_M = 5000.0
@@ -38,6 +38,7 @@ class ZoneList:
         self.limits: list[Limits] = []
         self.files: list[tuple[str, range]] = []  # each with the indices of its zones
         self.left_out: Counter[str] = Counter()
+        self.is_on_map = False  # whether the origin placed any zone
         self.has_fence = False  # to stay inside, whose outside ends at the reach
 
     def read(self, value: Any, folders: tuple[Path, ...]) -> Any:
@@ -58,6 +59,8 @@ class ZoneList:
     def notes(self) -> dict[str, str]:
         notes: dict[str, Any] = {"file": ", ".join(name for name, _ in self.files)}
         notes |= {why: self.left_out[why] for why in ("far", "unrestricted")}
+        if self.is_on_map != bool(self.files):  # unless this says otherwise, only files are on the map
+            notes["crs"] = WGS84 if self.is_on_map else LOCAL
         if self.has_fence or self.left_out["far"]:
             notes["within"] = " ".join(map(repr, (*self.area.size, self.reach_m)))
         files = {f"{FILE_NOTE}{zones[0] + 1}_{zones[-1] + 1}": name for name, zones in self.files if zones}
@@ -66,6 +69,7 @@ class ZoneList:
     def _add_file(self, file: InputFile) -> None:
         shapes, crs = formats.read_zones(file)
         projection = ZoneProjection(file, crs, self.area)
+        self.is_on_map |= not projection.is_local
         near: list[Feature] = []
         far: list[Feature] = []
         if not shapes:
@@ -112,7 +116,7 @@ class ZoneList:
     def _add_written(self, polygon: Any) -> None:
         """Never left out, since settings are recorded as they are given."""
         warn_of_degrees("no_fly", polygon, self.area.origin)
-        zone = resolved("no_fly", polygon, lambda places: places.in_metres(self.area.origin))
+        zone = resolved("no_fly", polygon, self._in_metres)
         if zone is not polygon and not isinstance(polygon, Mapping):
             rings = polygon if all(isinstance(ring, list | tuple) for ring in polygon) else [polygon]
             if all(isinstance(corner, Mapping) for ring in rings for corner in ring):
@@ -125,6 +129,10 @@ class ZoneList:
         self.zones.append(zone)
         self.names.append("")
         self.limits.append(UNLIMITED)
+
+    def _in_metres(self, places: Places) -> FloatArray:
+        self.is_on_map |= places.is_geographic
+        return places.in_metres(self.area.origin)
 
     def _warn_if_all_far(self) -> None:
         projection = ZoneProjection(InputFile(Path()), LOCAL, self.area)
