@@ -54,15 +54,17 @@ class Airspace:
     ) -> None:
         self.grid, self.levels, self.climb_m, self.barriers = grid, levels, climb_m, barriers
         self.size = len(levels) * grid.size
-        self.elevations = barriers.elevations(self.points()) if barriers else np.repeat(levels, grid.size)
-        self.is_flat = not np.ptp(self.elevations)
-        ups = self._changes_of_level()
+        _steps(grid, reach_m, 1, self.size)  # too many legs are refused before anything is allocated
+        ground = barriers.heights.ground(grid.points()) if barriers else np.zeros(grid.size)
+        ups = self._changes_of_level(float(np.ptp(ground)))
         across = _steps(grid, reach_m, len(ups), self.size)
         self.steps = np.column_stack([np.tile(across, (len(ups), 1)), np.repeat(ups, len(across))])
         self.offsets: IntArray = self.steps @ (1, grid.columns, grid.size)
         self.lengths: FloatArray = np.hypot(*(self.steps[:, :2] * grid.spacing).T)
         self.follows = np.tile(_follows(grid, across, change_m, len(ups) * self.size), len(ups))
         self.courses = len(self.follows)
+        self.elevations: FloatArray = np.add.outer(levels, ground).ravel()
+        self.is_flat = not np.ptp(self.elevations)
         self.jumps = np.arange(len(self.steps)) % self.courses * self.size + self.offsets
         order = np.lexsort(self.steps.T)
         self.reverse: IntArray = order[::-1][np.argsort(order)]
@@ -110,11 +112,11 @@ class Airspace:
         """The fewest moves from each state that end at any of these places, able to stop there."""
         return self.hops_from(places) if self.courses == 1 else _hops_to(self, places)
 
-    def _changes_of_level(self) -> list[int]:
+    def _changes_of_level(self, relief_m: float) -> list[int]:
         """Those that the limit on climbing might allow. Rising ground makes up for a lower level."""
-        by_level, ups = self.elevations.reshape(len(self.levels), -1), [0]
+        levels, ups = np.array(self.levels), [0]
         for up in range(1, len(self.levels)):
-            least = (by_level[up:].min(axis=1) - by_level[:-up].max(axis=1)).min()
+            least = (levels[up:] - levels[:-up]).min() - relief_m
             ups += [up, -up] if least <= (self.climb_m or np.inf) * SLACK else []
         return ups
 

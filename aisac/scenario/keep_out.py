@@ -1,17 +1,19 @@
 """What a straight leg must keep clear of: no-fly zones, buildings and hills."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
 
-from aisac.base.arrays import BoolArray, FloatArray
+from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
+from aisac.readers.limits import UNLIMITED, Limits
 from aisac.scenario import zone_limits
 from aisac.scenario.derived import Settings
+from aisac.scenario.heights import Heights
 from aisac.scenario.kinds import Zone
 
 
@@ -55,7 +57,7 @@ class KeepOut:
         return union
 
 
-_keep_out = lru_cache(maxsize=64)(KeepOut)
+_keep_out = lru_cache(maxsize=512)(KeepOut)
 
 
 @dataclass(frozen=True)
@@ -74,23 +76,33 @@ class Barriers:
     def __bool__(self) -> bool:
         return any(self._compared)
 
+    @property
+    def heights(self) -> Heights:
+        return Heights(self.scenario.surface)
+
     def elevations(self, points: FloatArray) -> FloatArray:
-        surface = self.scenario.surface
-        return points[:, 2] + surface.ground(points[:, :2]) if surface else points[:, 2]
+        return self.heights.places(points)[:, 2]
 
     def blocks(self, starts: FloatArray, ends: FloatArray) -> BoolArray:
-        blocked = np.zeros(len(starts), dtype=bool)
-        for legs, zones in self._zones_along(starts, ends):
-            blocked[legs] = zones.blocks(starts[legs, :2], ends[legs, :2])
+        """Whether each leg touches a zone, a building or the ground, or comes nearer than the clearance."""
+        blocked = _keep_out(self.scenario.no_fly, self.clearance_m).blocks(starts[:, :2], ends[:, :2])
+        if self.scenario.zone_limits:  # then only the legs that are near a zone need their heights looked at
+            near, blocked = np.flatnonzero(blocked), np.zeros_like(blocked)
+            for zones, legs, *parts in self._parts_at_zones_heights(starts[near], ends[near]):
+                blocked[near[legs[zones.blocks(*parts)]]] = True
         if surface := self.scenario.surface:
-            blocked |= surface.blocks(self._absolute(starts), self._absolute(ends), self.clearance_m)
+            blocked |= surface.blocks(
+                self.heights.places(starts), self.heights.places(ends), self.clearance_m
+            )
         return blocked
 
-    def zone_distances(self, starts: FloatArray, ends: FloatArray) -> FloatArray:
-        """Metres sideways from each leg to the nearest zone that applies at its heights."""
+    def zone_distances(
+        self, starts: FloatArray, ends: FloatArray, among: Iterable[int] | None = None
+    ) -> FloatArray:
+        """Metres sideways from each leg to the nearest zone, where the leg is at that zone's heights."""
         distances = np.full(len(starts), np.inf)
-        for legs, zones in self._zones_along(starts, ends):
-            distances[legs] = zones.distances(starts[legs, :2], ends[legs, :2])
+        for zones, legs, *parts in self._parts_at_zones_heights(starts, ends, among):
+            np.minimum.at(distances, legs, zones.distances(*parts))
         return distances
 
     def cause(self, start: FloatArray, end: FloatArray | None = None) -> str:
@@ -99,29 +111,43 @@ class Barriers:
         limit = f"flight.clearance_m = {shown(scenario.clearance_m)}"
         into, touches, passes = ("inside", "in", "") if end is None else ("runs into", "touches", "passes ")
         if surface := scenario.surface:
-            one, other = self._absolute(leg)
+            one, other = self.heights.places(leg)
             if touched := surface.blocker(one, other, 0.0):
                 return f"{into} {touched}"
             if near := surface.blocker(one, other, self.clearance_m):
                 return f"{passes}within {limit} of {near}"
-        zone = zone_limits.nearest(scenario, leg[:, :2], *leg[:, 2].tolist())
-        if distance := self.zone_distances(leg[:1], leg[1:])[0]:
+        distances = [self.zone_distances(leg[:1], leg[1:], [at])[0] for at in range(len(scenario.no_fly))]
+        zone = zone_limits.describe(scenario, int(np.argmin(distances)))
+        if distance := min(distances):
             metres = f"{distance:.3g}" if end is None else f"{distance:.7g}"
             return f"{passes}{metres} m from a no-fly zone, within {limit}: zone {zone}"
         return f"{touches} a no-fly zone: zone {zone}"
 
-    def _absolute(self, points: FloatArray) -> FloatArray:
-        return np.column_stack([points[:, :2], self.elevations(points)])
+    def _parts_at_zones_heights(
+        self, starts: FloatArray, ends: FloatArray, among: Iterable[int] | None = None
+    ) -> Iterator[tuple[KeepOut, IntArray, FloatArray, FloatArray]]:
+        """Zones that share their limits, and the parts of legs within those: each one's leg, start and end.
 
-    def _zones_along(self, starts: FloatArray, ends: FloatArray) -> Iterator[tuple[Any, KeepOut]]:
-        """Legs between the same heights, with the zones that apply anywhere between those."""
-        if not self.scenario.zone_limits:
-            yield slice(None), _keep_out(self.scenario.no_fly, self.clearance_m)
-            return
-        spans, which = np.unique(np.sort([starts[:, 2], ends[:, 2]], axis=0).T, axis=0, return_inverse=True)
-        for span, heights in enumerate(spans.tolist()):
-            zones = zone_limits.zones_at(self.scenario, *heights)
-            yield which.ravel() == span, _keep_out(zones, self.clearance_m)
+        A leg that changes its level counts as being at both all along, wherever an autopilot makes the climb.
+        """
+        scenario, by_limits = self.scenario, dict[Limits, list[Zone]]()
+        for at in range(len(scenario.no_fly)) if among is None else among:
+            limits = scenario.zone_limits[at] if scenario.zone_limits else UNLIMITED
+            by_limits.setdefault(limits, []).append(scenario.no_fly[at])
+        groups = {limits: _keep_out(tuple(zones), self.clearance_m) for limits, zones in by_limits.items()}
+        if unlimited := groups.pop(UNLIMITED, None):
+            yield unlimited, np.arange(len(starts)), starts[:, :2], ends[:, :2]
+        levels = np.sort([starts[:, 2], ends[:, 2]], axis=0)
+        one, other = (self.heights.places(points * (1, 1, 0)) for points in (starts, ends))
+        for leg, first, last, *above in self.heights.along(one, other) if groups else ():
+            begins, stops = (one[leg] + share[:, None] * (other[leg] - one[leg]) for share in (first, last))
+            heights = np.round(levels[:, leg] + above, 6)
+            elevations = np.round(levels[:, leg] + np.sort([begins[:, 2], stops[:, 2]], axis=0), 6)
+            for limits, zones in groups.items():
+                is_within = zone_limits.applies(limits, heights, elevations if self.heights.terrain else None)
+                goes_on = is_within[:-1] & is_within[1:] & (leg[:-1] == leg[1:])
+                is_first, is_last = is_within & ~np.r_[False, goes_on], is_within & ~np.r_[goes_on, False]
+                yield zones, leg[is_first], begins[is_first, :2], stops[is_last, :2]
 
 
 def _legs(starts: FloatArray, ends: FloatArray) -> Any:

@@ -9,12 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from aisac.base.arrays import FloatArray
-from aisac.readers.limits import UNLIMITED, metres_of
+from aisac.base.arrays import BoolArray, FloatArray
+from aisac.readers.limits import UNLIMITED, Limits, metres_of
 from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Zone
 
 FILE_NOTE = "no_fly.file_of_"  # in read_from, followed by the first and last zone of a file, as in 1_4
+
+
+def applies(limits: Limits, heights: FloatArray, elevations: FloatArray | None) -> BoolArray:
+    """Whether a zone applies anywhere in each range. Ranges are (2, ...), the least and the greatest.
+
+    Without terrain there are no ``elevations``.
+    """
+    (floor, ceiling), found = limits, np.ones(heights.shape[1:], dtype=bool)
+    if floor and (values := elevations if isinstance(floor, str) else heights) is not None:
+        found &= values[1] > metres_of(floor)
+    if ceiling and (values := elevations if isinstance(ceiling, str) else heights) is not None:
+        found &= values[0] <= metres_of(ceiling)
+    return found
 
 
 def zones_at(scenario: Settings, low_m: float, high_m: float | None = None) -> tuple[Zone, ...]:
@@ -28,9 +41,7 @@ def parts_at(scenario: Settings, index: int, low_m: float, high_m: float | None 
     """`zones_at` for one zone: all of it or nothing, or over terrain perhaps some parts."""
     low_m, high_m = sorted((low_m, low_m if high_m is None else high_m))
     floor, ceiling = scenario.zone_limits[index] if scenario.zone_limits else UNLIMITED
-    if (isinstance(floor, float) and floor and high_m <= floor) or (
-        isinstance(ceiling, float) and low_m > ceiling
-    ):
+    if not applies((floor, ceiling), np.array([low_m, high_m]), None):
         return ()
     # It applies where the ground's elevation lies between these.
     lowest = metres_of(floor) - high_m if isinstance(floor, str) else -math.inf
@@ -56,19 +67,6 @@ def heights_of(scenario: Settings, index: int) -> str:
         ("from", "up to"), scenario.zone_limits[index] if scenario.zone_limits else UNLIMITED, strict=True
     )
     return " ".join(f"{word} {at if isinstance(at, str) else f'{at:g} m'}" for word, at in pair if at)
-
-
-def nearest(scenario: Settings, places: FloatArray, low_m: float, high_m: float | None = None) -> str:
-    """`describe` the zone that applies nearest to a point or a leg, shape (1 or 2, 2), for a refusal."""
-    import shapely
-
-    way = shapely.MultiPoint(places).convex_hull
-    distances = [
-        (way.distance(shapely.Polygon(part[0], part[1:])), index)
-        for index in range(len(scenario.no_fly))
-        for part in parts_at(scenario, index, low_m, high_m)
-    ]
-    return describe(scenario, min(distances)[1])
 
 
 @lru_cache(maxsize=256)

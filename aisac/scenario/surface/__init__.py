@@ -13,6 +13,7 @@ import numpy as np
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.attachments import Attachment
 from aisac.scenario.surface.buildings import Buildings
+from aisac.scenario.surface.clearance import is_near_ground
 from aisac.scenario.surface.terrain import Terrain
 
 if TYPE_CHECKING:
@@ -91,13 +92,13 @@ class Surface:
     def _in_the_way(self, starts: FloatArray, ends: FloatArray) -> IntArray:
         from aisac.scenario.surface.sight import first_obstacles
 
-        around = np.maximum(self.buildings.around(starts), self.buildings.around(ends))
+        around = np.maximum(self.buildings.entered(starts, ends), self.buildings.entered(ends, starts))
         return np.where(around >= 0, around, first_obstacles(self._obstacles, starts, ends))
 
     def _too_near(self, starts: FloatArray, ends: FloatArray, clearance_m: float) -> IntArray:
         near = self.buildings.near(starts, ends, clearance_m)
         if self.terrain:
-            near[(near == _NOTHING) & self.terrain.is_near(starts, ends, clearance_m)] = _GROUND
+            near[(near == _NOTHING) & is_near_ground(self.terrain, starts, ends, clearance_m)] = _GROUND
         return near
 
     def _named(self, obstacle: int) -> str | None:

@@ -8,12 +8,16 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from aisac.base.arrays import FloatArray, IntArray
+from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.attachments import Attachment
 
 ON_THE_ROOF_M = 1e-6  # a place this little below a roof counts as on it
+_ON_THE_WALL_M = 1e-5  # to either side, since a slanted wall is met only to rounding
+_FIRST_STEP_M = 1e-3  # from a wall, which tells whether a line leads into its building
+_OUTSIDE, _ON_A_WALL = -1, -2  # in place of a building's number
 _LEGS_AT_ONCE = 20_000
 _MOST_KNOWN = 200_000
+_ARRAYS = 5  # of an attachment, without the mark of `marked`
 
 
 def attached(name: str, footprints: Any, heights: FloatArray, names: Sequence[str]) -> Attachment:
@@ -29,34 +33,45 @@ def attached(name: str, footprints: Any, heights: FloatArray, names: Sequence[st
     return Attachment.of(name, *lengths, *(starts.astype("<i4") for starts in offsets), text)
 
 
+def marked(file: Attachment, has_mark: bool) -> Attachment:
+    """The same buildings, with or without a mark that changes nothing but their digest."""
+    arrays = file.arrays()
+    if has_mark == (len(arrays) > _ARRAYS):
+        return file
+    return Attachment.of(file.name, *arrays[:_ARRAYS], *[np.ones(1, np.uint8)] * has_mark)
+
+
 @dataclass(frozen=True, eq=False)
 class Buildings:
     """``heights`` are above the mean ground at a footprint's corners, and ``roofs`` are elevations.
 
-    ``footprints`` are Shapely polygons. A name is empty if the file gave none.
+    ``footprints`` are Shapely polygons. A name is empty if the file gave none, and ``has_height`` is false
+    where the default height stands in.
     """
 
     footprints: NDArray[Any]
     heights: FloatArray
     roofs: FloatArray
     names: list[str]
+    has_height: BoolArray
 
     @classmethod
     def of(
         cls, file: Attachment | None, default_height_m: float, ground: Callable[[FloatArray], FloatArray]
     ) -> Self:
         if file is None:
-            return cls(np.empty(0, dtype=object), np.empty(0), np.empty(0), [])
+            return cls(np.empty(0, dtype=object), np.empty(0), np.empty(0), [], np.empty(0, dtype=bool))
         import shapely
 
-        corners, heights, rings, polygons, text = file.arrays()
+        corners, heights, rings, polygons, text = file.arrays()[:_ARRAYS]
         footprints = shapely.from_ragged_array(
             shapely.GeometryType.POLYGON, corners / 1000, (rings, polygons)
         )
         firsts = rings[polygons]
         bases = np.add.reduceat(ground(corners / 1000), firsts[:-1]) / np.diff(firsts)
-        heights = np.where(heights > 0, heights / 1000, default_height_m)
-        return cls(footprints, heights, bases + heights, text.tobytes().decode().split("\n"))
+        has_height, names = heights > 0, text.tobytes().decode().split("\n")
+        heights = np.where(has_height, heights / 1000, default_height_m)
+        return cls(footprints, heights, bases + heights, names, has_height)
 
     def __len__(self) -> int:
         return len(self.roofs)
@@ -68,8 +83,40 @@ class Buildings:
 
     def around(self, places: FloatArray) -> IntArray:
         """The building that each place (..., 3) is in, or −1. A place on a roof or a wall is outside."""
+        return np.maximum(self._located(places), _OUTSIDE)
+
+    def entered(self, starts: FloatArray, ends: FloatArray) -> IntArray:
+        """The building in which each line begins, or into which it leads from a wall, or −1."""
+        if not ((found := self._located(starts)) == _ON_A_WALL).any():
+            return found
+        starts, ends = np.broadcast_arrays(starts, ends)
+        found = np.broadcast_to(found, starts.shape[:-1]).copy()
+        on_wall = found == _ON_A_WALL
+        steps = (ends[on_wall] - starts[on_wall]) * (1, 1, 0)
+        lengths = np.linalg.norm(steps, axis=1, keepdims=True).clip(_FIRST_STEP_M)
+        ahead = starts[on_wall] + _FIRST_STEP_M * steps / lengths
+        found[on_wall] = self._searched(ahead, wall_m=1e-9).clip(_OUTSIDE)
+        return found
+
+    def touches_wall(self, xy: FloatArray) -> BoolArray:
+        """Whether each of (places, 2) lies on the outline of a footprint."""
+        found = np.zeros(len(xy), dtype=bool)
+        place, _, is_within = self._touched(xy, _ON_THE_WALL_M)
+        found[place[~is_within]] = True
+        return found
+
+    def beneath(self, starts: FloatArray, ends: FloatArray, margin_m: float = 0.0) -> IntArray:
+        """The buildings that any of these legs passes over, or beside within the margin, seen from above."""
         if not len(self):
-            return np.full(np.shape(places)[:-1], -1)
+            return np.empty(0, dtype=int)
+        import shapely
+
+        legs = shapely.convex_hull(shapely.multipoints(np.stack([starts[:, :2], ends[:, :2]], axis=1)))
+        return np.unique(self._tree.query(legs, "dwithin", margin_m)[1])
+
+    def _located(self, places: FloatArray) -> IntArray:
+        if not len(self):
+            return np.full(np.shape(places)[:-1], _OUTSIDE)
         keys, known = list(map(tuple, np.reshape(places, (-1, 3)).tolist())), self._known
         if len(known) > _MOST_KNOWN:
             known = self.__dict__["_known"] = {}
@@ -77,16 +124,21 @@ class Buildings:
             known.update(zip(new, self._searched(np.array(new)).tolist(), strict=True))
         return np.array([known[key] for key in keys], dtype=int).reshape(np.shape(places)[:-1])
 
-    def _searched(self, places: FloatArray) -> IntArray:
+    def _searched(self, places: FloatArray, wall_m: float = _ON_THE_WALL_M) -> IntArray:
+        found = np.full(len(places), _OUTSIDE)
+        place, building, is_within = self._touched(places[:, :2], wall_m)
+        is_below = places[place, 2] < self.roofs[building] - ON_THE_ROOF_M
+        found[place[is_below]] = _ON_A_WALL
+        found[place[is_below & is_within]] = building[is_below & is_within]
+        return found
+
+    def _touched(self, xy: FloatArray, wall_m: float) -> tuple[IntArray, IntArray, BoolArray]:
+        """Pairs of a place and a footprint, and whether the place is within that or only on its outline."""
         import shapely
 
-        found = np.full(len(places), -1)
-        place, building = self._tree.query(shapely.points(places[:, :2]))
-        is_below = places[place, 2] < self.roofs[building] - ON_THE_ROOF_M
-        place, building = place[is_below], building[is_below]
-        is_within = shapely.contains_xy(self.footprints[building], *places[place, :2].T)
-        found[place[is_within]] = building[is_within]
-        return found
+        place, building = self._tree.query(points := shapely.points(xy), "dwithin", wall_m)
+        to_wall = shapely.distance(shapely.boundary(self.footprints[building]), points[place])
+        return place, building, to_wall > wall_m
 
     def near(self, starts: FloatArray, ends: FloatArray, clearance_m: float) -> IntArray:
         """For each leg, a building that it clears neither sideways nor above the roof, or −1."""
