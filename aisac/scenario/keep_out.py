@@ -141,7 +141,7 @@ class Barriers:
         one, other = (self.heights.places(points * (1, 1, 0)) for points in (starts, ends))
         for leg, first, last, *above in self.heights.along(one, other) if groups else ():
             begins, stops = (one[leg] + share[:, None] * (other[leg] - one[leg]) for share in (first, last))
-            heights = np.round(levels[:, leg] + above, 6)
+            heights = np.round(levels[:, leg] + np.array(above, float), 6)
             elevations = np.round(levels[:, leg] + np.sort([begins[:, 2], stops[:, 2]], axis=0), 6)
             for limits, zones in groups.items():
                 is_within = zone_limits.applies(limits, heights, elevations if self.heights.terrain else None)

@@ -18,6 +18,7 @@ ZONE = [(480, 400), (520, 400), (520, 600), (480, 600)]
 SITE = {"origin": {"lat": 47.4, "lon": 8.5}, "altitude_m": 110, "policy": "never", "no_fly": [ZONE]}
 SITE |= {"slots": 12, "slot_s": 30, "max_speed_mps": 12}
 AROUND = [(400, 500), (400, 700), (500, 700), (600, 700), (600, 500)]
+SLOW_FOR_PX4 = pytest.mark.filterwarnings("ignore:MPC_ACC_HOR = .* is outside")
 
 
 def metres(lat_lon):
@@ -217,6 +218,7 @@ def parameters(flight, path):
     return {row.split("\t")[2]: float(row.split("\t")[3]) for row in rows}
 
 
+@SLOW_FOR_PX4
 def test_parameters_have_the_plans_limits_in_each_firmwares_names_and_units(small, tmp_path):
     flight = along(small, AROUND, max_accel_mps2=1.5, max_speed_mps=15, layout="planar", no_fly=[ZONE])
     copter, px4 = (parameters(flight, tmp_path / name) for name in ("a.param", "a.params"))
@@ -238,6 +240,7 @@ def test_no_turn_cuts_into_the_clearance(small, tmp_path, inside_m, radius):
 
 
 @pytest.mark.parametrize(("beside_m", "radius"), [(12, 10), (10.5, 7), (9, 5)])
+@SLOW_FOR_PX4
 def test_px4_has_room_to_come_out_of_a_turn_wide(small, tmp_path, beside_m, radius):
     """It flies east, turns north at (600, 500), and swings east by up to two thirds of its radius."""
     zone = (np.array([600 + beside_m, 530]) + np.array([(0, 0), (30, 0), (30, 20)])).tolist()
@@ -245,6 +248,7 @@ def test_px4_has_room_to_come_out_of_a_turn_wide(small, tmp_path, beside_m, radi
     assert parameters(flight, tmp_path / "a.params")["NAV_ACC_RAD"] == radius
 
 
+@SLOW_FOR_PX4
 def test_px4s_radius_is_at_most_half_a_leg_and_its_limits_come_before_its_speeds(small, tmp_path):
     px4 = parameters(along(small, [(0, 0), (12, 0), (12, 100)], max_accel_mps2=1), tmp_path / "a.params")
     assert px4["NAV_ACC_RAD"] == 5
@@ -300,8 +304,50 @@ def test_the_way_home_goes_round_a_tower_and_a_take_off_in_one_is_named(small, e
         export(along(town, AROUND), finish="return").places[5:], [(500, 700)], atol=0.01
     )
     near = along(town, [(440, 500)], start=(475, 500), clearance_m=10)
-    assert "within flight.clearance_m = 10 of a building" in export(near).said
-    assert "take-off is within a building" in export(along(town, [(100, 100)])).said
+    assert "within flight.clearance_m = 10 of the building at (500, 500)" in export(near).said
+    assert re.search("take-off is within a building.* 20 m higher", export(along(town, [(100, 100)])).said)
+    assert "within 5 m of the building at (500, 500)" in export(along(town, [(477, 500)])).said
+
+
+def test_a_flight_that_todays_rules_forbid_is_refused_or_named(small, export):
+    town = with_buildings(small, [(480, 400, 520, 600, 150)])
+    with pytest.raises(aisac.AisacError, match=r"from slot 1 runs into the building.*plan it again"):
+        export(along(town, [(300, 500), (400, 500), (600, 500)]))
+    said = export(along(town, [(470, 300), (470, 600)], clearance_m=20)).said
+    assert re.search("A leg of the flight passes within flight.clearance_m = 20 .* plan it again", said)
+
+
+def test_slots_are_not_merged_into_a_leg_that_is_too_low(small, export):
+    path, z = [(100, 500), (300, 500), (500, 500)], [59.8, 60.2, 59.8]
+    for roof, waypoints in ((49, 2), (50, 3)):
+        town = with_buildings(small, [(295, 490, 305, 510, roof)])
+        mission = export(along(town, path, z, clearance_m=10))
+        assert (len(mission.holds), mission.said) == (waypoints, "")
+
+
+def test_a_building_of_unknown_height_beneath_the_mission_is_named(small, export):
+    town = with_buildings(small, [(x, 480, x + 20, 520, high) for x, high in ((200, 30), (300, np.nan))])
+    assert not export(along(town, [(100, 500), (290, 500)])).said
+    for end, clearance_m in ((400, 0), (290, 15)):
+        said = export(along(town, [(100, 500), (end, 500)], clearance_m=clearance_m)).said
+        assert re.search(r"over 1 building of unknown height.* at \(310, 500\), 10 m high", said)
+
+
+@pytest.mark.parametrize(
+    ("changes", "z", "named"),
+    [
+        ({"max_accel_mps2": 2, "max_speed_mps": 20}, 100, set()),
+        ({"max_accel_mps2": 0.3}, 100, {"WPNAV_ACCEL", "MPC_ACC_HOR"}),
+        ({"max_speed_mps": 21}, 100, {"WPNAV_SPEED", "MPC_XY_VEL_MAX"}),
+        ({}, 260, {"WPNAV_SPEED_DN", "MPC_Z_VEL_MAX_DN", "MPC_Z_V_AUTO_DN"}),
+    ],
+)
+def test_a_parameter_outside_its_firmwares_range_is_named(small, tmp_path, changes, z, named):
+    flight = along(small, [(100, 100), (150, 100)], [z, 100], **changes)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for name in ("a.param", "a.params"):
+            aisac.export(flight, tmp_path / name)
+    assert {str(each.message).split()[0] for each in caught} == named
 
 
 def test_export_says_how_long_the_mission_takes(small, store, cli, export):

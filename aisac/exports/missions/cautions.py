@@ -1,22 +1,24 @@
 """What to know before flying a mission: where it goes beyond the defaults and sizes of common autopilots."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
-from aisac.base.arrays import FloatArray
-from aisac.base.errors import AisacWarning
-from aisac.exports.missions.fences import zone_distances
+from aisac.base.arrays import FloatArray, IntArray
+from aisac.base.errors import AisacError, AisacWarning
+from aisac.exports.missions.fences import first_blocked, zone_distances
 from aisac.exports.missions.timing import Duration
-from aisac.results.flight import ground_under
+from aisac.readers.input_file import counted
 from aisac.scenario import Scenario
+from aisac.scenario.heights import Heights
 
 LEAST_CLEARANCE_M = 5.0
 TYPICAL_TOP_SPEED_MPS = 20.0
 _PX4_TOP_SPEED_MPS = 12.0
 _MOST_ITEMS = 500  # PX4's default. ArduPilot holds about 700
 _MOST_FENCE_CORNERS = 64  # PX4's. ArduPilot holds about 70
-_SLACK = 1 + 1e-9
+_SLACK = 1 + 1e-6  # as for a given path
 
 
 def warn(message: str) -> None:
@@ -34,45 +36,76 @@ def of_speed(fastest: float, *, is_mission: bool) -> None:
         warn(f"The flight's speed reaches {speed}, beyond {' and '.join(limits)}: set flight.max_speed_mps.")
 
 
-def of_clearance(scenario: Scenario, points: FloatArray) -> None:
-    """``points`` include the legs outside the slots, which no planner has seen."""
-    least = zone_distances(scenario, points[:-1], points[1:]).min()
-    passes = f"The mission passes {least:.3g} m from a no-fly zone"
-    if least * _SLACK < scenario.clearance_m:
-        warn(
-            f"{passes} between the flight and its take-off or landing, within flight.clearance_m = "
-            f"{scenario.clearance_m:g}: move flight.start or flight.end."
-        )
-    elif least * _SLACK < LEAST_CLEARANCE_M:
-        warn(
-            f"{passes}, and an autopilot keeps a margin of its own (ArduPilot's FENCE_MARGIN is 2 m): "
-            f"set flight.clearance_m to {LEAST_CLEARANCE_M:g} or more."
+def check_slots(scenario: Scenario, places: FloatArray, slots: IntArray) -> None:
+    """Refuse a flight that runs into something. It may be a log's, or have been planned by looser rules."""
+    if blocked := first_blocked(scenario, places, 0.0):
+        raise AisacError(
+            f"No mission is made, since the leg from slot {slots[blocked[0]]} {blocked[1]}: plan it again."
         )
 
 
-def of_obstacles(scenario: Scenario, points: FloatArray) -> None:
-    """The same for buildings and hills. Merging legs may have moved them by half a metre."""
-    margin = scenario.clearance_m - 0.5
-    if (
-        scenario.surface is not None
-        and margin > 0
-        and scenario.surface.blocks(points[:-1], points[1:], margin).any()
-    ):
+def of_clearance(scenario: Scenario, places: FloatArray, corners: FloatArray) -> None:
+    """``places`` are the slots'. ``corners`` add the legs outside the slots, which no planner has seen."""
+    clearance_m = scenario.clearance_m / _SLACK
+    if clearance_m and (blocked := first_blocked(scenario, places, clearance_m)):
+        warn(f"A leg of the flight {blocked[1]}: plan it again.")
+    elif clearance_m and (blocked := first_blocked(scenario, corners, clearance_m)):
         warn(
-            f"Between the flight and its take-off or landing, the mission passes within flight.clearance_m = "
-            f"{scenario.clearance_m:g} of a building or the ground: move flight.start or flight.end."
+            f"The mission {blocked[1]}, between the flight and its take-off or landing: move flight.start or "
+            "flight.end."
+        )
+    elif scenario.clearance_m < LEAST_CLEARANCE_M:
+        starts, ends, least_m = corners[:-1], corners[1:], LEAST_CLEARANCE_M / _SLACK
+        advice = f"set flight.clearance_m to {LEAST_CLEARANCE_M:g} or more"
+        if (nearest := zone_distances(scenario, starts, ends).min()) < least_m:
+            warn(
+                f"The mission passes {nearest:.3g} m from a no-fly zone, and an autopilot keeps a margin "
+                f"of its own (ArduPilot's FENCE_MARGIN is 2 m): {advice}."
+            )
+        if (surface := scenario.surface) and (is_near := surface.blocks(starts, ends, least_m)).any():
+            obstacle = surface.blocker(starts[is_near][0], ends[is_near][0], least_m)
+            warn(
+                f"The mission passes within {LEAST_CLEARANCE_M:g} m of {obstacle}, and an autopilot cuts "
+                f"corners and drifts by metres: {advice}."
+            )
+
+
+def of_unknown_heights(scenario: Scenario, corners: FloatArray) -> None:
+    if not scenario.surface:
+        return
+    buildings = scenario.surface.buildings
+    passed = buildings.beneath(corners[:-1], corners[1:], scenario.clearance_m)
+    if len(unknown := passed[~buildings.has_height[passed]]):
+        warn(
+            f"The mission passes over {counted(len(unknown), 'building')} of unknown height, for which "
+            f"site.default_height_m stands in, such as {buildings.describe(int(unknown[0]))}. Give the "
+            f"heights in {scenario.buildings and scenario.buildings.name}, or raise site.default_height_m "
+            "to that of the tallest."
         )
 
 
 def of_the_way_up(scenario: Scenario, place: FloatArray, key: str) -> None:
     """No planner has looked between the ground and the places above ``flight.start`` and ``flight.end``."""
-    foot = np.array([[*place[:2], ground_under(scenario, place[None, :2])[0]]])
-    what = "take-off" if key == "start" else "landing"
-    if not zone_distances(scenario, foot, place[None])[0]:
+    home, what = Heights(scenario.surface).home(place), "take-off" if key == "start" else "landing"
+    if not zone_distances(scenario, np.array([[*place[:2], home.ground_m]]), place[None])[0]:
         warn(f"The mission's {what} passes through a no-fly zone beneath the flight: move flight.{key}.")
-    if scenario.surface is not None and scenario.surface.is_indoors(foot + np.array([0, 0, 0.1]))[0]:
-        lower = ", and from the roof it would fly higher than planned" * (key == "start")
-        warn(f"The mission's {what} is within a building's footprint{lower}: move flight.{key}.")
+    if home.building:
+        higher = f", and from the roof it would fly {home.roof_m - home.ground_m:.3g} m higher than planned"
+        outcome = higher if key == "start" else ""
+        warn(f"The mission's {what} is within a building's footprint{outcome}: move flight.{key}.")
+
+
+def of_ranges(
+    autopilot: str, values: Mapping[str, float], ranges: Mapping[str, tuple[float, float, str]]
+) -> None:
+    """``ranges`` has each parameter's least and greatest value, and the setting that it follows."""
+    for name, (least, greatest, setting) in ranges.items():
+        if not least / _SLACK <= values[name] <= greatest * _SLACK:
+            warn(
+                f"{name} = {values[name]:g} is outside {autopilot}'s range of {least:g} to {greatest:g}. A "
+                "ground station may refuse it, and with another value the mission will not keep its time: "
+                f"{'raise' if values[name] < least else 'set or lower'} flight.{setting}."
+            )
 
 
 def of_lateness(durations: list[Duration]) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
-from aisac.results.flight import ground_under
 from aisac.scenario import Scenario
+from aisac.scenario.heights import Heights
 from aisac.scenario.keep_out import Barriers, KeepOut
 from aisac.scenario.kinds import Zone
 from aisac.scenario.zone_limits import zones_at
@@ -18,27 +18,33 @@ from aisac.scenario.zone_limits import zones_at
 
 def zone_distances(scenario: Scenario, starts: FloatArray, ends: FloatArray) -> FloatArray:
     """From each leg to the nearest zone that applies at its heights."""
-    return Barriers.of(scenario).zone_distances(
-        _above_ground(scenario, starts), _above_ground(scenario, ends)
-    )
+    barriers = Barriers.of(scenario)
+    return barriers.zone_distances(*map(barriers.heights.points, (starts, ends)))
 
 
 def blocks(scenario: Scenario, starts: FloatArray, ends: FloatArray, clearance_m: float) -> BoolArray:
     """Whether each leg touches a zone, a building or a hill, or comes nearer than the clearance."""
-    legs = (_above_ground(scenario, places) for places in (starts, ends))
-    return Barriers.of(scenario, clearance_m).blocks(*legs) if len(starts) else np.zeros(0, dtype=bool)
+    barriers = Barriers.of(scenario, clearance_m)
+    legs = map(barriers.heights.points, (starts, ends))
+    return barriers.blocks(*legs) if len(starts) else np.zeros(0, dtype=bool)
 
 
-def _above_ground(scenario: Scenario, places: FloatArray) -> FloatArray:
-    return np.column_stack([places[:, :2], np.round(places[:, 2] - ground_under(scenario, places[:, :2]), 6)])
+def first_blocked(scenario: Scenario, corners: FloatArray, clearance_m: float) -> tuple[int, str] | None:
+    """The first leg between these corners that `blocks`, and why, to follow the words "The leg"."""
+    barriers = Barriers.of(scenario, clearance_m)
+    points = barriers.heights.points(corners if len(corners) > 1 else corners[[0, 0]])
+    if not (is_blocked := barriers.blocks(points[:-1], points[1:])).any():
+        return None
+    leg = int(is_blocked.argmax())
+    return leg, barriers.cause(points[leg], points[leg + 1])
 
 
 def fenced(scenario: Scenario, corners: FloatArray) -> tuple[tuple[Zone, ...], int]:
     """The zones to fence, and how many more the mission passes over or under, which a fence would forbid."""
     if not scenario.zone_limits:
         return scenario.no_fly, 0
-    above = _above_ground(scenario, corners)[:, 2]
-    zones = zones_at(scenario, float(above.min()), float(above.max()))
+    least, greatest = Heights(scenario.surface).range_of(corners[:-1], corners[1:])
+    zones = zones_at(scenario, round(float(least.min()), 6), round(float(greatest.max()), 6))
     kept = tuple(
         zone for zone in zones if not KeepOut((zone,)).blocks(corners[:-1, :2], corners[1:, :2]).any()
     )

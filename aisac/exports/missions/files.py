@@ -151,11 +151,12 @@ def _georeferenced(result: xr.Dataset, *, is_mission: bool = True) -> Flight:
 def _items(flight: Flight, suffix: str, finish: str) -> tuple[list[Item], FloatArray]:
     """With the corners of all that is flown."""
     itinerary = Itinerary(flight)
+    cautions.check_slots(flight.scenario, itinerary.places, flight.slots)
     timed = itinerary.in_the_slots(_AUTOPILOTS[suffix])
     stops, home = itinerary.whole(timed, finish, is_for_px4=suffix == ".plan"), itinerary.home
     corners = np.array([home, *(stop.place for stop in stops), *[home] * (finish == "return")])
-    cautions.of_clearance(flight.scenario, corners)
-    cautions.of_obstacles(flight.scenario, corners)
+    cautions.of_clearance(flight.scenario, itinerary.places, corners)
+    cautions.of_unknown_heights(flight.scenario, corners)
     cautions.of_the_way_up(flight.scenario, home, "start")
     if finish == "land":
         cautions.of_the_way_up(flight.scenario, corners[-1], "end")

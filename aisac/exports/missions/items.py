@@ -8,7 +8,6 @@ import numpy as np
 from aisac.base.arrays import FloatArray
 from aisac.exports.missions.itinerary import Itinerary
 from aisac.exports.missions.timing import Stop
-from aisac.results.flight import ground_under
 from aisac.scenario import Scenario
 
 # MAVLink's numbers for commands and frames.
@@ -42,7 +41,7 @@ def items_of(itinerary: Itinerary, stops: list[Stop], finish: str) -> list[Item]
         for held in range(0, max(stop.hold_s, 1), _LONGEST_HOLD_S):
             items.append(_placed(WAYPOINT, place, min(stop.hold_s - held, _LONGEST_HOLD_S)))
     if finish == "land":
-        ground = float(ground_under(itinerary.scenario, points[-1:, :2])[0]) - itinerary.home_ground
+        ground = itinerary.heights.home(points[-1]).ground_m - itinerary.home_ground
         items.append(_placed(_LAND, [*places[-1][:2], round(ground, 2)]))
     elif finish == "return":
         items.append(Item(_RETURN, _NO_POSITION, (0,) * 7))

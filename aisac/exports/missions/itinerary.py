@@ -16,9 +16,10 @@ from aisac.exports.missions.cautions import LEAST_CLEARANCE_M, warn
 from aisac.exports.missions.fences import blocks
 from aisac.exports.missions.timing import Stop
 from aisac.exports.missions.tuning import Tuning
-from aisac.results.flight import Flight, ground_under
+from aisac.results.flight import Flight
 from aisac.results.flown import settling_s
 from aisac.scenario import Scenario
+from aisac.scenario.heights import Heights
 
 FINISHES = ("hover", "land", "return")
 _TRANSIT_MPS = 5.0  # outside the slots, unless the flight's limit is lower
@@ -34,12 +35,14 @@ class Itinerary:
     def scenario(self) -> Scenario:
         return self.flight.scenario
 
+    @property
+    def heights(self) -> Heights:
+        return Heights(self.scenario.surface)
+
     @cached_property
     def places(self) -> FloatArray:
         """Of the slots."""
-        places = self.flight.positions.copy()
-        places[:, 2] += ground_under(self.scenario, places[:, :2])
-        return places
+        return self.heights.places(self.flight.positions)
 
     @cached_property
     def tuning(self) -> Tuning:
@@ -52,8 +55,12 @@ class Itinerary:
 
     @property
     def home_ground(self) -> float:
-        """The elevation that a mission's altitudes are above."""
-        return float(ground_under(self.scenario, self.home[None, :2])[0])
+        """The elevation that a mission's altitudes are above.
+
+        It is the ground's even within a footprint: a take-off from the roof then errs upwards, whereas
+        altitudes above the roof would be too low for one from the street beside it.
+        """
+        return self.heights.home(self.home).ground_m
 
     def in_the_slots(self, defaults: Iterable[Autopilot]) -> list[Stop]:
         return self.tuning.stops(tuple(map(self.tuning.tuned, defaults)))

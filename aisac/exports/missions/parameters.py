@@ -17,6 +17,20 @@ _RENAMED = {
     "WP_JERK": ("WPNAV_JERK", 1),
     "WP_RADIUS_M": ("WPNAV_RADIUS", 100),
 }
+# What each firmware documents for the parameters that follow a flight: the least, the greatest, and the
+# setting to change. ArduCopter's are those of 4.6. The other parameters are always within their ranges.
+_COPTER_RANGES = {
+    "WPNAV_SPEED": (10, 2000, "max_speed_mps"),
+    "WPNAV_SPEED_UP": (10, 1000, "max_climb_mps"),
+    "WPNAV_SPEED_DN": (10, 500, "max_climb_mps"),
+    "WPNAV_ACCEL": (50, 500, "max_accel_mps2"),
+}
+_PX4_RANGES = {
+    "MPC_XY_VEL_MAX": (0, 20, "max_speed_mps"),
+    **dict.fromkeys(("MPC_Z_VEL_MAX_UP", "MPC_Z_V_AUTO_UP"), (0.5, 8, "max_climb_mps")),
+    **dict.fromkeys(("MPC_Z_VEL_MAX_DN", "MPC_Z_V_AUTO_DN"), (0.5, 4, "max_climb_mps")),
+    "MPC_ACC_HOR": (2, 15, "max_accel_mps2"),
+}
 # Beyond ArduCopter's default speed, drag leaves too little of its default lean of 30° for turns.
 _DEFAULT_SPEED_MPS, _LEAN_DEG = 10, 40
 _POLYGONS_ONLY = 4
@@ -43,7 +57,9 @@ def for_arducopter(itinerary: Itinerary) -> str:
         *(f"{name},{value:g}" for name, value in values.items()),
     ]
     lines += ["# ArduCopter 4.6 and earlier, in centimetres but for the jerk"]
-    lines += [f"{old},{scale * values[name]:g}" for name, (old, scale) in _RENAMED.items()]
+    older = {old: scale * values[name] for name, (old, scale) in _RENAMED.items()}
+    lines += [f"{name},{value:g}" for name, value in older.items()]
+    cautions.of_ranges(copter.name, older, _COPTER_RANGES)
     if max(stop.speed for stop in itinerary.in_the_slots([ArduCopter()])) > _DEFAULT_SPEED_MPS:
         lines += [
             "# The lean that this speed needs, in all flight modes: 4.7's in degrees, then in centidegrees",
@@ -76,6 +92,7 @@ def for_px4(itinerary: Itinerary) -> str:
         "MPC_Z_V_AUTO_UP": px4.climb,
         "NAV_ACC_RAD": px4.radius,
     }
+    cautions.of_ranges(px4.name, values, _PX4_RANGES)
     header = ["# Onboard parameters for Vehicle 1", "#", "# Stack: PX4 Pro", "# Vehicle: Multi-Rotor", "#"]
     rows = (f"1\t1\t{name}\t{value:g}\t{_REAL32}" for name, value in values.items())
     return "\n".join([*header, "# Vehicle-Id Component-Id Name Value Type", *rows, ""])

@@ -1,6 +1,6 @@
 """A flight's slots as stops, with the speeds and holds that bring an autopilot to each on time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,10 +10,13 @@ from aisac.base.arrays import FloatArray
 from aisac.exports.missions.autopilots import Autopilot, Leg, ground_m
 
 _ON_THE_LEG_M = np.array([0.01, 0.01, 0.5])  # east, north and up
+_SAME_PLACE_M = 1e-6
 _LEAST_MPS = 0.1  # ArduCopter ignores a lower speed
 _SECONDS_TRIED = np.linspace(-8, 4, 25)  # more or less for a leg
 _KEPT = 120  # partial missions
 _WEIGHT_OF_THE_END = 4  # in slots
+
+IsClear = Callable[[FloatArray, FloatArray], bool]  # of the leg between two places
 
 
 class Stay(NamedTuple):
@@ -52,12 +55,15 @@ class Duration(NamedTuple):
         )
 
 
-def stays_of(points: FloatArray, slot_s: float) -> list[Stay]:
-    """Without the slots that a leg passes at a steady pace, since an autopilot slows for every waypoint."""
+def stays_of(points: FloatArray, slot_s: float, is_clear: IsClear = lambda start, end: True) -> list[Stay]:
+    """Without the slots that a leg passes at a steady pace, since an autopilot slows for every waypoint.
+
+    A leg that misses those slots by a little has not been planned, so it must be one that ``is_clear``.
+    """
     stays, here, last = [Stay(points[0], 0.0, 0.0)], 0, len(points) - 1
     while here < last:
         end = here + 1
-        while end < last and _is_steady(points[here : end + 2]):
+        while end < last and _is_steady(points[here : end + 2], is_clear):
             end += 1
         if np.array_equal(points[here], points[end]):
             stays[-1] = stays[-1]._replace(leaves_s=end * slot_s)
@@ -138,8 +144,11 @@ def places_at(seconds: FloatArray, stops: list[Stop], autopilot: Autopilot) -> F
     return np.column_stack([np.interp(seconds, times, axis) for axis in places.T])
 
 
-def _is_steady(points: FloatArray) -> bool:
-    return bool((abs(points - np.linspace(points[0], points[-1], len(points))) <= _ON_THE_LEG_M).all())
+def _is_steady(points: FloatArray, is_clear: IsClear) -> bool:
+    missed = abs(points - np.linspace(points[0], points[-1], len(points)))
+    if (missed > _ON_THE_LEG_M).any():
+        return False
+    return bool(missed.max() < _SAME_PLACE_M) or is_clear(points[0], points[-1])
 
 
 def _legs(places: list[FloatArray], rests: list[bool]) -> Iterator[Leg]:

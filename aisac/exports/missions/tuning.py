@@ -35,7 +35,10 @@ class Tuning:
 
     @cached_property
     def stays(self) -> list[Stay]:
-        return timing.stays_of(self.places, self.scenario.slot_s)
+        def is_clear(start: FloatArray, end: FloatArray) -> bool:
+            return not blocks(self.scenario, start[None], end[None], self.scenario.clearance_m)[0]
+
+        return timing.stays_of(self.places, self.scenario.slot_s, is_clear)
 
     @cached_property
     def top_speed(self) -> float:
