@@ -6,7 +6,8 @@ PYTEST := pytest -n 2 --dist worksteal
 QUICK := tests/test_layout.py tests/scenario tests/readers/test_formats.py tests/readers/test_position_files.py \
 	tests/physics/test_physics.py tests/physics/test_channel.py tests/solvers/test_fast.py \
 	tests/solvers/test_baselines.py tests/results/test_cells.py tests/planning/test_planning.py \
-	tests/store/test_flights.py tests/exports/test_export.py tests/cli/test_check.py
+	tests/tracking/test_expected.py tests/store/test_flights.py tests/replaying/test_open_loop.py \
+	tests/exports/test_export.py tests/views/test_figures.py tests/cli/test_check.py tests/test_docstrings.py
 
 .PHONY: run lab quick test test-oldest lint docs pages figures bench install
 
