@@ -3,6 +3,8 @@
 USERS = 64
 SCHEDULED_USERS = 2000  # with `streams`, which serves at most USERS at once
 TARGETS = 32
+EXTRA_BEAMS = 64
+UAVS = 16
 ANTENNAS = 4096
 PAPER_SOLVER_ANTENNAS = 48  # its memory grows with the fourth power
 WAYPOINTS = 4_000_000

@@ -51,11 +51,13 @@ class Sensor(NamedTuple):
     """Measures the slant range and the direction cosines, each scaled so that its variance is 1 / S.
 
     ``var(d) = 3c² / (8π² B² S)``, and ``var(u) = 6 / (π² S (M² − 1))`` along an axis of M elements.
+    For any array, the information on the direction is 2 S times the covariance of the elements' phase slopes.
     ``points`` (..., 2 or 6) are the UAV's poses, and ``places`` (..., targets, 2) the targets' x and y.
     """
 
     scene: Scene
-    scales: FloatArray  # of the range, and of the cosine along each of the array's two axes
+    range_scale: float
+    turning: FloatArray  # (2 or 3, 3): from the array's cosines to the scaled ones that it measures
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
@@ -64,21 +66,24 @@ class Sensor(NamedTuple):
     @classmethod
     def of_scene(cls, scene: Scene, bandwidth_mhz: float | None) -> Self:
         bandwidth = (bandwidth_mhz or DEFAULT_BANDWIDTH_MHZ) * 1e6
-        along_axes = [pi * sqrt((elements**2 - 1) / 6) for elements in scene.array_shape]
-        return cls(scene, np.array([pi * sqrt(8 / 3) * bandwidth / LIGHT_MPS, *along_axes]))
+        places = scene.array.places
+        variances, axes = np.linalg.eigh(places.T @ places / len(places))
+        root = axes * np.sqrt(variances * (variances > 1e-12 * variances[-1])) @ axes.T
+        turning = pi * sqrt(2) * root[: 3 if places[:, 2].any() else 2]
+        return cls(scene, pi * sqrt(8 / 3) * bandwidth / LIGHT_MPS, turning)
 
     def measure(self, points: FloatArray, places: FloatArray) -> FloatArray:
-        """Shape (..., targets, 3)."""
+        """Shape (..., targets, measurements): three, or four with an array that has depth."""
         _, ranges, cosines = self._geometry(points, places)
-        return np.concatenate([ranges[..., None], cosines], axis=-1) * self.scales
+        return np.concatenate([ranges[..., None] * self.range_scale, cosines @ self.turning.T], axis=-1)
 
     def gradients(self, points: FloatArray, places: FloatArray) -> FloatArray:
-        """Of the measurements by the target's (x, y), shape (..., targets, 3, 2)."""
+        """Of the measurements by the target's (x, y), shape (..., targets, measurements, 2)."""
         offsets, ranges, cosines = self._geometry(points, places)
         outward = (offsets[..., :2] / ranges[..., None])[..., None, :]
-        axes = geometry.array_axes(self.scene.layout, points)[..., None, :, :2]
+        axes = geometry.array_axes(self.scene, points)[..., None, :, :2]
         turning = (axes - cosines[..., None] * outward) / ranges[..., None, None]
-        return np.concatenate([outward, turning], axis=-2) * self.scales[:, None]
+        return np.concatenate([outward * self.range_scale, self.turning @ turning], axis=-2)
 
     def sight_probability(self, points: FloatArray, places: FloatArray) -> FloatArray:
         """That a look sees the target at all, shape (..., targets)."""
@@ -89,4 +94,4 @@ class Sensor(NamedTuple):
         uav = geometry.uav_positions(self.scene, points)[..., None, :]
         offsets = geometry.target_positions(self.scene, places) - uav
         ranges = np.sqrt(geometry.squared_lengths(offsets))
-        return offsets, ranges, geometry.direction_cosines(self.scene.layout, points, offsets, ranges)
+        return offsets, ranges, geometry.direction_cosines(self.scene, points, offsets, ranges)

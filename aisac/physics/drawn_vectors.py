@@ -4,14 +4,14 @@ import math
 
 from aisac.base.arrays import ComplexArray, FloatArray
 from aisac.compiled import helper
-from aisac.compiled.series import half_turns
+from aisac.compiled.series import half_turns, larger
 from aisac.compiled.simd import Simd, Table, like
 
 
 @helper
 def orient(frame: FloatArray, in_body: Table, axes: Table) -> None:
-    """The array's two axes, from the UAV's frame into east, north and up."""
-    for first in (0, 3):
+    """The array's axes, from the UAV's frame into east, north and up."""
+    for first in (0, 3, 6):
         right, forward, up = in_body[first], in_body[first + 1], in_body[first + 2]
         for part in range(3):
             axes[first + part] = right * frame[0, part] + forward * frame[1, part] + up * frame[2, part]
@@ -50,6 +50,29 @@ def turn(given: ComplexArray, phases: Table, vector: Table) -> None:
             imaginary = phases[2 * half + 1] * (math.sqrt(0.5) if q == half else -math.sqrt(0.5))
         vector[0, q] = real * given[q].real - imaginary * given[q].imag
         vector[1, q] = real * given[q].imag + imaginary * given[q].real
+
+
+@helper
+def turn_elements(
+    planned: ComplexArray, places: FloatArray, along: Simd, across: Simd, down: Simd, vector: Table
+) -> None:
+    """The vector of any array, after its cosines have changed by so much."""
+    for q in range(len(planned)):
+        real, imaginary = half_turns(
+            0.0 - (along * places[q, 0] + across * places[q, 1] + down * places[q, 2])
+        )
+        vector[0, q] = real * planned[q].real - imaginary * planned[q].imag
+        vector[1, q] = real * planned[q].imag + imaginary * planned[q].real
+
+
+@helper
+def element_gain(series: FloatArray, least: float, down: Simd) -> Simd:
+    """`AntennaArray.gain_series` at a cosine, by Clenshaw's recurrence."""
+    x = (larger(down, like(down, least)) - least) * (2 / (1 - least)) - 1.0
+    last = before = like(down, 0.0)
+    for order in range(len(series) - 1, 0, -1):
+        last, before = 2.0 * x * last - before + series[order], last
+    return larger(x * last - before + series[0], like(down, 0.0))
 
 
 @helper

@@ -12,17 +12,21 @@ from aisac.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from aisac.compiled.selection import order_statistics
 from aisac.physics.channel import Channel, with_channels
 from aisac.physics.nominal import nominal_trial
+from aisac.physics.problem import TOLERANCE, Problem
 from aisac.physics.scene import Scene
 from aisac.physics.trials import Trials, run_trials, trials_by_parts
 from aisac.physics.uncertainty import fixed_draws, fresh_draws
 
-TOLERANCE = 1e-6  # relative, on the floors and the budget
-
 
 class Beams(NamedTuple):
-    """Designs for a batch of cells, each of shape (cells, users + targets, antennas), users first.
+    """Designs for a batch of cells, users first. A fleet's antennas are those of all its UAVs in turn.
 
-    ``transmit`` holds w and r in sqrt(W). ``receive`` holds v and u, whose lengths do not matter.
+    Attributes
+    ----------
+    transmit : (cells, users + targets + extra beams, antennas)
+        w, r and the extra beams, in sqrt(W).
+    receive : (cells, users + targets, antennas)
+        v and u, whose lengths do not matter.
     """
 
     transmit: ComplexArray
@@ -43,8 +47,9 @@ class Figures(NamedTuple):
     sinr_ul: FloatArray  # (cells, users)
     sinr_sensing: FloatArray  # (cells, targets)
     outage_probability: FloatArray  # the share of draws that break a floor
-    floors_missed: IntArray  # the users and targets whose floors are given up
-    feasible: BoolArray
+    is_missed: BoolArray  # (cells, users + targets): whose floors are given up
+    floors_missed: IntArray  # how many, or 1 if each keeps its floors often enough but not all at once
+    feasible: BoolArray  # but for `Problem.constraints`, which may need a user's function
 
     @property
     def throughput(self) -> FloatArray:
@@ -69,41 +74,41 @@ class Outcomes(NamedTuple):
 
 
 def assess(scene: Scene, points: FloatArray, beams: Beams) -> Figures:
-    """Evaluate one design at each of the UAV's poses."""
+    """Evaluate one design at each of the UAV's poses, or the fleet's."""
     beams, users = _checked(scene, points, beams), len(scene.users)
     scene = with_channels(scene, points)
-    if scene.is_uncertain and len(points):
+    if scene.is_uncertain and len(points) and scene.points:
         parts = (
             _summarised(scene, part) for _, part in trials_by_parts(scene, points, *beams, fixed_draws(scene))
         )
         sinr, rates, outage, missed = map(np.concatenate, zip(*parts, strict=True))
     else:
         sinr, rates, outage, missed = _summarised(scene, nominal_trial(Channel(scene, points), *beams))
-    power = _power(beams)
+    # Where each keeps its floor often enough, but not all at once, at least one has to be given up.
+    count = np.maximum(missed.sum(axis=1), outage > scene.outage_target)
     return Figures(
         throughput_dl=rates[:, 0].sum(axis=1),
         throughput_ul=rates[:, 1].sum(axis=1),
         user_throughput=rates[:, 0] + rates[:, 1],
-        power=power,
+        power=np.square(beams.transmit.view(float)).sum(axis=2).sum(axis=1),
         sinr_dl=sinr[:, :users],
         sinr_ul=sinr[:, users : 2 * users],
         sinr_sensing=sinr[:, 2 * users :],
         outage_probability=outage,
-        floors_missed=missed,
-        feasible=_is_affordable(scene, power) & (missed == 0),
+        is_missed=missed,
+        floors_missed=count,
+        feasible=Problem.of(scene).is_affordable(beams.transmit) & (count == 0),
     )
 
 
-def _summarised(scene: Scene, trials: Trials) -> tuple[FloatArray, FloatArray, FloatArray, IntArray]:
-    """The median SINRs, the mean rates, the share of draws that break a floor, and the floors missed."""
+def _summarised(scene: Scene, trials: Trials) -> tuple[FloatArray, FloatArray, FloatArray, BoolArray]:
+    """The median SINRs, the mean rates, the share of draws that break a floor, and who misses theirs."""
     (sinr, rates), users = trials, len(scene.users)
     broken, draws = ~holds(scene, sinr), sinr.shape[-1]
     broken[:, users : 2 * users] |= broken[:, :users]
     by_point = broken[:, users:]
     outage = by_point.any(axis=1).sum(axis=1) / draws
-    missed = (by_point.sum(axis=2) / draws > scene.outage_target).sum(axis=1)
-    # Where each keeps its floor often enough, but not all at once, at least one has to be given up.
-    missed = np.maximum(missed, outage > scene.outage_target)
+    missed = by_point.sum(axis=2) / draws > scene.outage_target
     if draws == 1:
         return sinr[..., 0], rates[..., 0], outage, missed
     return order_statistics(sinr, draws // 2), rates.mean(axis=-1), outage, missed
@@ -123,7 +128,7 @@ def replay(scene: Scene, points: FloatArray, beams: Beams, draws: int, seed: int
         sinr_ul=sinr[:, users : 2 * users].mT,
         sinr_sensing=sinr[:, 2 * users :].mT,
         broken=broken,
-        feasible=~broken.any(axis=2) & _is_affordable(scene, _power(beams))[:, None],
+        feasible=~broken.any(axis=2) & Problem.of(scene).is_affordable(beams.transmit)[:, None],
     )
 
 
@@ -133,15 +138,7 @@ def holds(scene: Scene, sinr: FloatArray) -> BoolArray:
 
 
 def _checked(scene: Scene, points: FloatArray, beams: Beams) -> Beams:
-    shape = (len(points), scene.points, scene.antennas)
-    if any(array.shape != shape for array in beams):
-        raise ValueError(f"beams must have shape {shape}")
+    shapes = [(len(points), rows, scene.uavs * scene.antennas) for rows in (scene.beams, scene.points)]
+    if [array.shape for array in beams] != shapes:
+        raise ValueError(f"beams must have the shapes {shapes}")
     return Beams(*(np.require(array, complex, ["C", "W"]) for array in beams))
-
-
-def _power(beams: Beams) -> FloatArray:
-    return np.asarray(np.square(beams.transmit.view(float)).sum(axis=2).sum(axis=1))
-
-
-def _is_affordable(scene: Scene, power: FloatArray) -> BoolArray:
-    return power <= scene.radio.budget * (1 + TOLERANCE)

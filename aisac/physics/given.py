@@ -8,8 +8,16 @@ from aisac.base.arrays import ComplexArray, FloatArray
 GIVEN_VARIABLES = ("channels", "target_steering", "echo_gains")
 
 
+def given_variables(uavs: int) -> tuple[str, ...]:
+    """A fleet's have the further dimension ``uav``, after that of the users or targets."""
+    return GIVEN_VARIABLES if uavs == 1 else tuple(f"uav_{name}" for name in GIVEN_VARIABLES)
+
+
 class GivenChannels(NamedTuple):
-    """Each array runs along cells. The last three are the cell variables `GIVEN_VARIABLES`."""
+    """Each array runs along cells. The last three are the cell variables `given_variables`.
+
+    In a fleet, the UAVs are the second axis of each.
+    """
 
     poses: FloatArray  # (cells, 6)
     channels: ComplexArray  # (cells, users, antennas)
@@ -18,14 +26,14 @@ class GivenChannels(NamedTuple):
 
     def at(self, poses: FloatArray) -> Self | None:
         """Those of these poses, or None if one is missing."""
-        row_of = {pose: row for row, pose in enumerate(map(tuple, self.poses.tolist()))}
-        rows = [row_of.get(pose, -1) for pose in map(tuple, poses.tolist())]
+        row_of = {pose.tobytes(): row for row, pose in enumerate(self.poses + 0.0)}
+        rows = [row_of.get(pose.tobytes(), -1) for pose in poses + 0.0]
         return None if -1 in rows else type(self)(*(array[rows] for array in self))  # type: ignore[arg-type]
 
     def only(self, users: Sequence[int], targets: Sequence[int]) -> Self:
         users, targets = list(users), list(targets)
-        echoes = self.target_steering[:, targets], self.echo_gains[:, targets]
-        return type(self)(self.poses, self.channels[:, users], *echoes)
+        echoes = self.target_steering[..., targets, :], self.echo_gains[..., targets]
+        return type(self)(self.poses, self.channels[..., users, :], *echoes)
 
 
 class Paths(NamedTuple):

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from aisac.base.arrays import ComplexArray, FloatArray
+from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.compiled import helper, kernel
+from aisac.physics import fleet
 from aisac.physics.channel import Channel
 from aisac.physics.radio import Radio
 from aisac.physics.trials import Trials
@@ -17,7 +18,15 @@ def nominal_trial(channel: Channel, transmit: ComplexArray, receive: ComplexArra
     """What beams deliver on the channel as it is, in the form of a single draw."""
     scene, cells, users = channel.scene, len(transmit), len(channel.scene.users)
     sinr, rates = np.empty((cells, users + scene.points)), np.empty((cells, 2, users))
-    _fill(scene.radio, channel.vectors, channel.gains, transmit, receive, sinr, rates)
+    homes = fleet.homes_of(scene, transmit, receive)
+    outward, back = channel.gains.copy(), channel.gains.copy()
+    outward[:, users:] = np.sqrt(channel.gains[:, users:]) if scene.uavs > 1 else 1.0
+    back[:, users:] = outward[:, users:] if scene.uavs > 1 else back[:, users:]
+    vectors, outward, back = map(channel.by_uav, (channel.vectors, outward, back))
+    transmit, receive = (
+        np.ascontiguousarray(fleet.at_home(scene, each, homes)) for each in (transmit, receive)
+    )
+    _fill(scene.radio, vectors, outward, back, transmit, receive, homes, homes % scene.bands, sinr, rates)
     return Trials(sinr[..., None], rates[..., None])
 
 
@@ -40,19 +49,22 @@ def _squared_norm(vector: ComplexArray) -> float:
 
 
 @helper
-def _couple(vectors: ComplexArray, beams: ComplexArray, gains: FloatArray, coupling: FloatArray) -> None:
-    """``coupling[i, b] = gain_i |a_iᴴ beam_b|²``."""
-    for point in range(len(vectors)):
+def _couple(
+    vectors: ComplexArray, beams: ComplexArray, gains: FloatArray, homes: IntArray, coupling: FloatArray
+) -> None:
+    """``coupling[i, b] = gain_i |a_iᴴ beam_b|²``, with the gain and the vector of the beam's own UAV."""
+    for point in range(vectors.shape[1]):
         for beam in range(len(beams)):
-            coupling[point, beam] = gains[point] * _squared_product(vectors[point], beams[beam])
+            uav = homes[beam]
+            coupling[point, beam] = gains[uav, point] * _squared_product(vectors[uav, point], beams[beam])
 
 
 @helper
-def _sum_but(terms: FloatArray, first: int, stop: int, left_out: int) -> float:
-    """Summed without the wanted term, since subtracting it afterwards would cancel eleven digits."""
+def _sum_but(terms: FloatArray, first: int, stop: int, left_out: int, bands: IntArray, band: int) -> float:
+    """Over a band's beams but the wanted one, since subtracting it afterwards would cancel eleven digits."""
     total = 0.0
     for index in range(first, stop):
-        if index != left_out:
+        if index != left_out and bands[index] == band:
             total += terms[index]
     return total
 
@@ -61,33 +73,41 @@ def _sum_but(terms: FloatArray, first: int, stop: int, left_out: int) -> float:
 def _fill(
     radio: Radio,
     vectors: ComplexArray,
-    gains: FloatArray,
+    outward: FloatArray,
+    back: FloatArray,
     transmit: ComplexArray,
     receive: ComplexArray,
+    homes: IntArray,
+    all_bands: IntArray,
     sinr: FloatArray,
     rates: FloatArray,
 ) -> None:
-    count, users = transmit.shape[1], len(radio.user_power)
-    sent, heard = np.empty((count, count)), np.empty((count, count))
-    # What all beams put on a target, and the part of it that counts for that target's own echo.
-    illumination, useful = np.empty(count), np.empty(count)
+    """``outward`` and ``back`` are the gains to a point and from it. An echo has their product."""
+    beams, count, users = transmit.shape[1], receive.shape[1], len(radio.user_power)
+    sent, heard = np.empty((count, beams)), np.empty((count, count))
+    # In each band: what all beams put on a target, and the part of it that counts for its own echo.
+    illumination, useful = np.empty((2, vectors.shape[1], count))
     for cell in range(len(vectors)):
-        _couple(vectors[cell], transmit[cell], gains[cell], sent)
-        _couple(vectors[cell], receive[cell], gains[cell], heard)
-        for j in range(users, count):
-            illumination[j] = _sum_but(sent[j], 0, count, -1) / (gains[cell, j] + _TINY)
-            useful[j] = (_sum_but(sent[j], 0, users, -1) + sent[j, j]) / (gains[cell, j] + _TINY)
+        bands = all_bands[cell]
+        _couple(vectors[cell], transmit[cell], outward[cell], homes[cell], sent)
+        _couple(vectors[cell], receive[cell], back[cell], homes[cell], heard)
+        for band in range(len(useful)):
+            for j in range(users, count):
+                data = _sum_but(sent[j], 0, users, -1, bands, band)
+                own = _sum_but(sent[j], j, j + 1, -1, bands, band)
+                useful[band, j] = data + own + _sum_but(sent[j], count, beams, -1, bands, band)
+                illumination[band, j] = _sum_but(sent[j], 0, beams, -1, bands, band)
 
         for k in range(users):
-            rest = _sum_but(sent[k], 0, count, k) + radio.dl_noise
+            rest = _sum_but(sent[k], 0, beams, k, bands, bands[k]) + radio.dl_noise
             downlink = sent[k, k] / (rest + radio.distortion * sent[k, k])
             signal = radio.user_power[k] * heard[k, k]
             rest = radio.ul_noise * _squared_norm(receive[cell, k]) + radio.distortion * signal + _TINY
             for i in range(users):
-                rest += radio.user_power[i] * heard[i, k] if i != k else 0.0
+                rest += radio.user_power[i] * heard[i, k] if i != k and bands[i] == bands[k] else 0.0
             echo = 0.0
             for j in range(users, count):
-                echo += heard[j, k] * illumination[j] if radio.overlap > 0 else 0.0
+                echo += heard[j, k] * illumination[bands[k], j] if radio.overlap > 0 else 0.0
             uplink, clear = signal / (rest + echo), signal / rest
             sinr[cell, k], sinr[cell, users + k] = downlink, uplink
             nats = radio.overlap * math.log1p(uplink) + (1 - radio.overlap) * math.log1p(clear)
@@ -97,5 +117,5 @@ def _fill(
         for j in range(users, count):
             clutter = radio.sensing_noise * _squared_norm(receive[cell, j]) + _TINY
             for i in range(users, count):
-                clutter += heard[i, j] * useful[i] if i != j else 0.0
-            sinr[cell, users + j] = radio.processing_gain * heard[j, j] * useful[j] / clutter
+                clutter += heard[i, j] * useful[bands[j], i] if i != j else 0.0
+            sinr[cell, users + j] = radio.processing_gain * heard[j, j] * useful[bands[j], j] / clutter

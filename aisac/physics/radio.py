@@ -16,7 +16,7 @@ class Radio(NamedTuple):
     dl_noise: float
     ul_noise: float
     sensing_noise: float
-    dl_floor: float  # 0 for a direction that is not in use
+    dl_floor: float  # the least of the users', and 0 without any. `Scene.floors` has each link's
     ul_floor: float
     sensing_floor: float
     processing_gain: float

@@ -2,18 +2,23 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from math import ceil, isqrt, log10
+from math import ceil, log10
 from typing import Any, Self
 
 import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.base.values import frozen
+from aisac.physics.antennas import AntennaArray
 from aisac.physics.given import GivenChannels, Paths
 from aisac.physics.radio import Radio, ratio
 from aisac.scenario import Scenario
-from aisac.scenario.channels import ChannelFunction
-from aisac.scenario.kinds import Point
+from aisac.scenario.channels import ChannelFunction, usual_if_infeasible
+from aisac.scenario.declarations import affecting
+from aisac.scenario.declaring import CELLS, CHANNELS, SENSING
+from aisac.scenario.keys import LISTED_BY
+from aisac.scenario.kinds import Elements, Point
+from aisac.scenario.quantities import Bounds, Limit, MetricFunction, Quantity, listed_by, traits_of
 from aisac.scenario.surface import Surface
 
 # Assumed errors of a flight. The ceiling is the 3.5% error vector magnitude of 256-QAM (3GPP TS 38.104).
@@ -25,15 +30,9 @@ TYPICAL = {
     "sinr_ceiling_db": 29.0,
 }
 
-# The fields that matter only with targets, and those that a given channel depends on.
-_OF_SENSING = (
-    *("sensing_floor_db", "rcs", "processing_gain_db", "echo_overlap", "echo_model", "carrier_ghz"),
-    *("sensing_noise_dbm", "target_error_m", "target_height_m"),
-)
-_OF_CHANNELS = (
-    *("channel", "channel_seed", "traced_ghz", "surface", "antennas", "layout", "beta0_db"),
-    *("users", "user_height_m", "targets", "target_height_m", "rcs", "carrier_ghz"),
-)
+_OF_SENSING = affecting(SENSING)
+_OF_CHANNELS = (*affecting(CHANNELS), "traced_ghz", "surface")
+_NO_BOUNDS = Bounds()
 
 
 @dataclass(frozen=True)
@@ -52,12 +51,12 @@ class Scene:
     uav_power_dbm: float
     user_power_dbm: float | tuple[float, ...]
     noise_dbm: float  # of the downlink, and of the other receivers unless they have their own
-    dl_floor_db: float
-    ul_floor_db: float
+    dl_floor_db: Limit | None
+    ul_floor_db: Limit | None
     dl_share: float
-    layout: str = "vertical"
+    layout: str | Elements = "vertical"
     targets: tuple[Point, ...] = ()
-    sensing_floor_db: float | None = None
+    sensing_floor_db: Limit | None = None
     rcs: float | tuple[float, ...] | None = None
     processing_gain_db: float | None = None
     echo_overlap: float | None = None
@@ -78,6 +77,19 @@ class Scene:
     channel: str | ChannelFunction = "free_space"
     channel_seed: int = 0
     traced_ghz: float | None = None  # the rays' carrier, since `carrier_ghz` stands for radar echoes
+    spacing: float = 0.5
+    element_pattern: str = "isotropic"
+    power_limit: str = "total"
+    design_for: Quantity = "throughput"
+    minimises: bool = False  # a user's function as `design_for`
+    at_least: Bounds = _NO_BOUNDS
+    at_most: Bounds = _NO_BOUNDS
+    extra_beams: int = 0
+    if_infeasible: str | None = None  # unless it is the channel's usual one
+    ranging_mhz: float | None = None  # the bandwidth, where the problem holds `position_crb`
+    uavs: int = 1
+    spectrum: str = "shared"
+    served_by: tuple[int, ...] | None = None  # each user's UAV in a fleet, by default that of the best link
     is_averaged: bool = False  # a statistical channel's links stay at their mean losses
     # Given channels that are at hand, and the `channel_settings` that they belong to. No part of a key.
     given: tuple[tuple[Any, ...], GivenChannels] | None = field(default=None, compare=False, repr=False)
@@ -86,28 +98,18 @@ class Scene:
 
     @classmethod
     def of(cls, scenario: Scenario, psi: int, slot: int = 0) -> Self:
-        names = ["antennas", "altitude_m", "layout", "beta0_db", "uav_power_dbm", "user_power_dbm"]
-        names += ["dl_floor_db", "ul_floor_db", "dl_share", "sinr_ceiling_db"]
-        names += ["user_error_m", "attitude_error_deg", "channel_error_db", "links", "user_height_m"]
         targets = scenario.targets_at(slot) if psi else ()
-        if targets:
-            names += ["rcs", "echo_overlap", "echo_model", "target_error_m", "target_height_m"]
-            names += ["carrier_ghz"] if scenario.echo_model == "radar" else []
-        settings = {name: getattr(scenario, name) for name in names}
-        for name, value in settings.items():
-            if isinstance(value, tuple):
-                settings[name] = value[slot] if name in ("dl_share", "echo_overlap") else _collapsed(value)
-        settings["sensing_floor_db"] = scenario.least_sensing_db if targets else None
-        settings["processing_gain_db"] = scenario.processing_gain_in_force_db if targets else None
-        settings |= _noises(scenario, bool(targets))
-        settings |= _channel(scenario)
-        if scenario.links != "both":
-            settings["dl_share"] = float(scenario.links == "downlink")
-        scene = cls(psi=psi, users=scenario.users_at(slot), targets=targets, **settings)
+        settings = {name: getattr(scenario, name) for name in affecting(CELLS | SENSING)}
+        settings |= {"users": scenario.users_at(slot), "targets": targets} | _in_force(scenario)
+        for name, each in LISTED_BY.items():
+            if isinstance(value := settings.get(name), tuple):
+                settings[name] = value[slot] if each == "slots" else _collapsed(value)
+        settings |= _noises(scenario) | _channel(scenario) | _problem(scenario, bool(targets))
+        scene = cls(psi=psi, **settings | ({} if targets else _WITHOUT_SENSING))
         if scene.has_given_channels:  # pilots measure the users' links, wherever those are
             turn = scene.attitude_error_deg if targets else 0.0
             scene = replace(scene, user_error_m=0.0, attitude_error_deg=turn)
-        return replace(scene, outage_target=scenario.outage_target) if scene.is_uncertain else scene
+        return scene if scene.is_uncertain else replace(scene, outage_target=cls.outage_target)
 
     @classmethod
     def from_identity(cls, identity: Mapping[str, Any]) -> Self:
@@ -116,32 +118,51 @@ class Scene:
             settings["surface"] = Surface.from_identity(identity["surface"])
         if not isinstance(identity.get("channel", ""), str):
             settings["channel"] = ChannelFunction.recalled(identity["channel"])
+        if not isinstance(identity.get("design_for", ""), str):
+            settings["design_for"] = MetricFunction.from_record(identity["design_for"])
+        for key in ("at_least", "at_most"):
+            settings[key] = Bounds.validated(identity.get(key))
         return cls(**settings)
 
     def identity(self) -> dict[str, Any]:
         """The fields that are not at their defaults, fit for JSON."""
         return {
-            f.name: value.identity() if isinstance(value, Surface | ChannelFunction) else value
+            f.name: value.identity() if hasattr(value, "identity") else value
             for f in fields(self)
             if f.compare and (value := getattr(self, f.name)) != f.default
         }
 
     def serving(self, members: Sequence[int]) -> Self:
         """The same scene for these users alone."""
-        scene = replace(self, **self._chosen(members, "users", "user_power_dbm", "user_height_m"))
+        scene = replace(self, **self._chosen(members, "users"))
         return scene.holding(given.only(members, range(len(self.targets)))) if (given := self.held) else scene
 
     def sensing(self, targets: Sequence[int]) -> Self:
         """The same scene with these targets alone."""
-        scene = replace(self, **self._chosen(targets, "targets", "rcs", "target_height_m"))
+        scene = replace(self, **self._chosen(targets, "targets"))
         if not len(targets):
-            scene = replace(scene, **{name: getattr(Scene, name) for name in _OF_SENSING})
+            scene = replace(scene, **_WITHOUT_SENSING)
         return scene.holding(given.only(range(len(self.users)), targets)) if (given := self.held) else scene
 
-    def _chosen(self, indices: Sequence[int], places: str, *names: str) -> dict[str, Any]:
-        each = {name: value for name in names if isinstance(value := getattr(self, name), tuple)}
-        chosen = {name: _collapsed(tuple(value[i] for i in indices)) for name, value in each.items()}
-        return chosen | {places: tuple(getattr(self, places)[i] for i in indices)}
+    def _chosen(self, indices: Sequence[int], places: str) -> dict[str, Any]:
+        """The fields that list a value for each of the "users" or "targets", for these alone."""
+
+        def picked(listed: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(listed[index] for index in indices)
+
+        names = (name for name, each in LISTED_BY.items() if each == places)
+        lists = {name: value for name in names if isinstance(value := getattr(self, name, None), tuple)}
+        chosen: dict[str, Any] = {name: _collapsed(picked(value)) for name, value in lists.items()}
+        for key in ("at_least", "at_most"):
+            if bounds := dict(getattr(self, key)):
+                for quantity, limit in bounds.items():
+                    per = listed_by(quantity, limit, len(self.users), len(self.targets))
+                    if isinstance(limit, tuple) and f"{per}s" == places:
+                        bounds[quantity] = picked(limit)
+                chosen[key] = Bounds(bounds)
+        if places == "users" and self.served_by:
+            chosen["served_by"] = picked(self.served_by)
+        return chosen | {places: picked(getattr(self, places))}
 
     def holding(self, given: GivenChannels) -> Self:
         """The same scene with these channels at hand, for as long as its `channel_settings` stay."""
@@ -170,12 +191,36 @@ class Scene:
         scene, radio = self.without_errors(), self.radio
         if not radio.distortion:
             return scene
-        dl, ul = (10 * log10(radio.before_ceiling(ratio(db))) for db in (self.dl_floor_db, self.ul_floor_db))
+
+        def raised(floor: Any) -> Any:
+            if isinstance(floor, tuple):
+                return tuple(map(raised, floor))
+            return None if floor is None else 10 * log10(radio.before_ceiling(ratio(floor)))
+
+        dl, ul = raised(self.dl_floor_db), raised(self.ul_floor_db)
         return replace(scene, sinr_ceiling_db=None, dl_floor_db=dl, ul_floor_db=ul)
 
     @property
     def points(self) -> int:
         return len(self.users) + len(self.targets)
+
+    @property
+    def beams(self) -> int:
+        """The transmit beams: one for each user, one for each target, and then each UAV's extra ones."""
+        return self.points + self.uavs * self.extra_beams
+
+    @property
+    def array(self) -> AntennaArray:
+        return AntennaArray.of(self)
+
+    @property
+    def array_shape(self) -> tuple[int, int]:
+        return self.array.lattice or (self.antennas, 1)
+
+    @property
+    def bands(self) -> int:
+        """The equal parts into which the band is split."""
+        return self.uavs if self.spectrum == "split" else 1
 
     @property
     def heights(self) -> FloatArray:
@@ -211,20 +256,21 @@ class Scene:
 
     @property
     def radio(self) -> Radio:
-        ul_noise, sensing_noise = (
-            ratio((self.noise_dbm if noise is None else noise) - 30)
-            for noise in (self.ul_noise_dbm, self.sensing_noise_dbm)
+        dl_noise, ul_noise, sensing_noise = (
+            ratio((self.noise_dbm if noise is None else noise) - 30) / self.bands
+            for noise in (None, self.ul_noise_dbm, self.sensing_noise_dbm)
         )
-        (dl_floor, ul_floor), directions = self._user_floors, 2.0 if self.links == "both" else 1.0
+        dl_floor, ul_floor, sensing_floor = (min(floors, default=0.0) for floors in self._floors)
+        directions = (2.0 if self.links == "both" else 1.0) / self.bands
         return Radio(
             budget=ratio(self.uav_power_dbm - 30),
             user_power=np.array([ratio(dbm - 30) for dbm in _each(self.user_power_dbm, len(self.users))]),
-            dl_noise=ratio(self.noise_dbm - 30),
+            dl_noise=dl_noise,
             ul_noise=ul_noise,
             sensing_noise=sensing_noise,
             dl_floor=dl_floor,
             ul_floor=ul_floor,
-            sensing_floor=ratio(self.sensing_floor_db or 0),
+            sensing_floor=sensing_floor if self.targets else 1.0,
             processing_gain=ratio(self.processing_gain_db or 0),
             dl_share=float(self.dl_share),
             dl_weight=directions * self.dl_share,
@@ -235,25 +281,58 @@ class Scene:
 
     @property
     def floors(self) -> FloatArray:
-        """The least SINR of each link, as a ratio: the users' downlinks, their uplinks, and the targets."""
-        floors = [*self._user_floors, ratio(self.sensing_floor_db or 0)]
-        return np.repeat(floors, [len(self.users), len(self.users), len(self.targets)])
+        """The least SINR of each link, as a ratio: the users' downlinks, their uplinks, and the targets.
+
+        It is 0 where there is none.
+        """
+        return np.concatenate(self._floors)
 
     @property
-    def _user_floors(self) -> tuple[float, float]:
-        downlink, uplink = self.links != "uplink", self.links != "downlink"
-        return ratio(self.dl_floor_db) * downlink, ratio(self.ul_floor_db) * uplink
-
-    @property
-    def array_shape(self) -> tuple[int, int]:
-        """Elements along the array's axes: (down, 1) if vertical, (east, north) if planar."""
-        if self.layout == "vertical":
-            return self.antennas, 1
-        north = max(side for side in range(1, isqrt(self.antennas) + 1) if self.antennas % side == 0)
-        return self.antennas // north, north
+    def _floors(self) -> list[list[float]]:
+        kinds = (
+            (None if self.links == "uplink" else self.dl_floor_db, self.users),
+            (None if self.links == "downlink" else self.ul_floor_db, self.users),
+            (self.sensing_floor_db, self.targets),
+        )
+        return [[0.0] * len(of) if db is None else [*map(ratio, _each(db, len(of)))] for db, of in kinds]
 
 
-def _noises(scenario: Scenario, senses: bool) -> dict[str, float | None]:
+_WITHOUT_SENSING = {name: getattr(Scene, name) for name in _OF_SENSING}
+
+
+def _in_force(scenario: Scenario) -> dict[str, Any]:
+    """The settings that others replace, or leave without effect."""
+    return {
+        "sensing_floor_db": scenario.least_sensing_db,
+        "processing_gain_db": scenario.processing_gain_in_force_db,
+        "carrier_ghz": scenario.carrier_ghz if scenario.echo_model == "radar" else None,
+        "dl_share": scenario.dl_share if scenario.links == "both" else float(scenario.links == "downlink"),
+        "spacing": scenario.spacing if isinstance(scenario.layout, str) else Scene.spacing,
+        "spectrum": scenario.spectrum if scenario.uavs > 1 else Scene.spectrum,
+    }
+
+
+def _problem(scenario: Scenario, senses: bool) -> dict[str, Any]:
+    """Without what is known to concern only targets or users, where there are none."""
+    counts = len(scenario.users), len(scenario.targets)
+    absent = ["user"] * (not scenario.users) + ["target"] * (not senses)
+    at_least, at_most = (
+        Bounds({key: limit for key, limit in bounds.items() if listed_by(key, limit, *counts) not in absent})
+        for bounds in (scenario.at_least, scenario.at_most)
+    )
+    objective = "throughput" if traits_of(scenario.design_for).per in absent else scenario.design_for
+    is_usual = scenario.if_infeasible == usual_if_infeasible(scenario.channel_model)
+    return {
+        "design_for": objective,
+        "minimises": isinstance(objective, MetricFunction) and objective.minimise,
+        "at_least": at_least,
+        "at_most": at_most,
+        "if_infeasible": None if is_usual else scenario.if_infeasible,
+        "ranging_mhz": scenario.bandwidth_mhz if "position_crb" in (objective, *at_least, *at_most) else None,
+    }
+
+
+def _noises(scenario: Scenario) -> dict[str, float | None]:
     downlink, uplink, sensing = (
         scenario.noise_in_force_dbm if noise is None else noise
         for noise in (scenario.dl_noise_dbm, scenario.ul_noise_dbm, scenario.sensing_noise_dbm)
@@ -261,7 +340,7 @@ def _noises(scenario: Scenario, senses: bool) -> dict[str, float | None]:
     return {
         "noise_dbm": downlink,
         "ul_noise_dbm": uplink if uplink != downlink else None,
-        "sensing_noise_dbm": sensing if senses and sensing != downlink else None,
+        "sensing_noise_dbm": sensing if sensing != downlink else None,
     }
 
 
@@ -269,10 +348,11 @@ def _channel(scenario: Scenario) -> dict[str, Any]:
     channel, surface = scenario.channel_model, scenario.surface
     if not isinstance(channel, str):
         return {"channel": channel, "surface": surface, "channel_seed": scenario.channel_seed}
+    named = {"channel": channel, "channel_seed": Scene.channel_seed}
     if channel == "ray_traced":
-        return {"channel": channel, "surface": surface, "traced_ghz": scenario.carrier_ghz}
+        return named | {"surface": surface, "traced_ghz": scenario.carrier_ghz}
     matters = channel == "buildings" or (surface is not None and surface.terrain_file is not None)
-    return {"channel": channel, "surface": surface if matters else None}
+    return named | {"surface": surface if matters else None}
 
 
 def _collapsed(values: tuple[float, ...]) -> float | tuple[float, ...]:

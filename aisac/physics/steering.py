@@ -1,4 +1,4 @@
-"""Steering vectors of half-wavelength arrays."""
+"""The response of a lattice of elements, and how it folds to real numbers."""
 
 import cmath
 import math
@@ -9,7 +9,7 @@ from aisac.base.arrays import ComplexArray, FloatArray
 from aisac.compiled import helper, kernel
 
 
-def steering(cosines: FloatArray, array_shape: tuple[int, int]) -> ComplexArray:
+def steering(cosines: FloatArray, lattice: tuple[int, int]) -> ComplexArray:
     """Steering vectors ``exp(-jπ (m u + n v))``, with element (m, n) at index ``n · columns + m``.
 
     A vertical array is a single line, for which this is the paper's ``exp(-jπ q cos θ)``.
@@ -18,7 +18,7 @@ def steering(cosines: FloatArray, array_shape: tuple[int, int]) -> ComplexArray:
     ----------
     cosines : (..., 2)
         Direction cosines (u, v) along the array's axes.
-    array_shape
+    lattice
         Elements along those axes: (columns, rows).
 
     Returns
@@ -26,15 +26,9 @@ def steering(cosines: FloatArray, array_shape: tuple[int, int]) -> ComplexArray:
     (..., antennas)
     """
     flat = np.array(cosines, dtype=float).reshape(-1, 2)
-    vectors = np.empty((len(flat), array_shape[0] * array_shape[1]), dtype=complex)
-    _steer(flat, array_shape, vectors)
+    vectors = np.empty((len(flat), lattice[0] * lattice[1]), dtype=complex)
+    _steer(flat, lattice, vectors)
     return vectors.reshape(*cosines.shape[:-1], vectors.shape[-1])
-
-
-def element_places(array_shape: tuple[int, int]) -> FloatArray:
-    """Each element's (m, n), in half wavelengths from the array's centre: shape (antennas, 2)."""
-    columns, rows = array_shape
-    return np.indices((rows, columns))[::-1].reshape(2, -1).T - (np.array(array_shape) - 1) / 2
 
 
 def folded(vectors: ComplexArray) -> ComplexArray:
@@ -60,9 +54,9 @@ def unfolded(coordinates: FloatArray) -> ComplexArray:
 
 
 @helper
-def fill_steering(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
+def fill_steering(cosines: FloatArray, lattice: tuple[int, int], vectors: ComplexArray) -> None:
     """`steering` for compiled callers: (points, 2) into (points, antennas)."""
-    columns, rows = array_shape
+    columns, rows = lattice
     for point in range(len(vectors)):
         vector = vectors[point]
         vector[0] = 1.0
@@ -83,5 +77,5 @@ def _repeat_turned(vector: ComplexArray, filled: int, length: int, cosine: float
 
 
 @kernel("the steering vectors")
-def _steer(cosines: FloatArray, array_shape: tuple[int, int], vectors: ComplexArray) -> None:
-    fill_steering(cosines, array_shape, vectors)
+def _steer(cosines: FloatArray, lattice: tuple[int, int], vectors: ComplexArray) -> None:
+    fill_steering(cosines, lattice, vectors)

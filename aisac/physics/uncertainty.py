@@ -9,8 +9,9 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled.simd import LANES, empty_simd
+from aisac.physics.antennas import AntennaArray
 from aisac.physics.channel import Channel
-from aisac.physics.channel.geometry import level_axes, turned
+from aisac.physics.channel.geometry import turned
 from aisac.physics.channel.propagation import least_scatter, peak_gains
 from aisac.physics.scene import Scene
 
@@ -26,14 +27,14 @@ class Draws(NamedTuple):
 
     Attributes
     ----------
-    axes : (blocks, 6, LANES)
-        The array's two axes after its turn, each as right, forward and up.
+    axes : (blocks · uavs, 9, LANES)
+        The array's axes after its turn, each as right, forward and up.
     normals : (numbers, 1, LANES)
         Standard normal numbers. A block takes for each point its moves east and north, and then the real
-        and imaginary part of each of `scattered_axes`.
+        and imaginary part of each of `scattered_axes` for each UAV.
     firsts : (blocks,)
         Where each block starts to take them.
-    fades : (blocks, users + targets, LANES)
+    fades : (blocks, uavs · (users + targets), LANES)
         Standard normal numbers for a statistical channel's gains: the higher, the greater the loss.
     """
 
@@ -45,7 +46,7 @@ class Draws(NamedTuple):
 
 def scattered_axes(scene: Scene) -> int:
     """The dimensions in which the channel error is drawn: its part outside the beams' span does nothing."""
-    return min(scene.antennas, 2 * scene.points) if least_scatter(scene) else 0
+    return min(scene.antennas, 2 * scene.beams) if least_scatter(scene) else 0
 
 
 def fixed_draws(scene: Scene) -> Draws:
@@ -71,15 +72,16 @@ def _precision(scene: Scene) -> type:
     radio, gains = scene.radio, peak_gains(scene)
     noises = np.array([radio.dl_noise, radio.ul_noise, radio.sensing_noise])
     powers = np.append(radio.user_power, radio.budget)
-    snr = gains[: len(scene.users)].max() * powers.min() / noises.max()
+    snr = gains[: len(scene.users)].max(initial=0) * powers.min() / noises.max()
     levels = np.concatenate([gains, noises, powers, [radio.processing_gain]])
-    is_moderate = snr > 1 and levels.min() > 1e-22 and levels.max() < 1e8 and gains.max() < 1
+    is_moderate = snr > 1 and levels.min() > 1e-22 and levels.max() < 1e8 and gains.max(initial=0) < 1
     has_scatter = 1e-6 <= least_scatter(scene) <= 1
     return np.float32 if has_scatter and is_moderate and not scene.has_given_channels else np.float64
 
 
-def _kind(scene: Scene) -> tuple[int, int, str, float, bool]:
-    return scene.points, scattered_axes(scene), scene.layout, scene.attitude_error_deg, scene.is_statistical
+def _kind(scene: Scene) -> tuple[int, int, int, AntennaArray, float, bool]:
+    sizes = scene.points, scene.uavs, scattered_axes(scene)
+    return *sizes, scene.array, scene.attitude_error_deg, scene.is_statistical
 
 
 def _drawn(
@@ -87,14 +89,16 @@ def _drawn(
     count: int,
     dtype: type,
     points: int,
+    uavs: int,
     scattered: int,
-    layout: str,
+    array: AntennaArray,
     turn: float,
     fading: bool,
 ) -> Draws:
+    scattered *= uavs
     blocks, size = math.ceil(count / LANES), points * 2 * (1 + scattered)
     turns, moves, scatter, losses = np.random.default_rng(seed).spawn(4)
-    whole = min(blocks, max(2, _MOST_NUMBERS // (size * LANES)))
+    whole = min(blocks, max(2, _MOST_NUMBERS // (size * LANES or 1)))
     normals = empty_simd(whole, points, 2 * (1 + scattered), dtype=dtype)
     # Point by point, so that the users move alike with and without targets, and for any array.
     normals[:, :, :2] = moves.standard_normal((points, whole, 2, LANES)).swapaxes(0, 1)
@@ -102,11 +106,11 @@ def _drawn(
     firsts = np.append(
         np.arange(whole) * size, scatter.integers(1, (whole - 1) * size + 2, blocks - whole) - 1
     )
-    vectors = math.radians(turn) * turns.standard_normal((blocks, LANES, 1, 3))
-    axes = empty_simd(blocks, 6, dtype=dtype)
-    axes[:] = turned(level_axes(layout), vectors).reshape(blocks, LANES, 6).swapaxes(1, 2)
-    fades = empty_simd(blocks, points * fading, dtype=dtype)
-    for point in range(points * fading):
+    vectors = math.radians(turn) * turns.standard_normal((blocks * uavs, LANES, 1, 3))
+    axes = empty_simd(blocks * uavs, 9, dtype=dtype)
+    axes[:] = turned(array.axes, vectors).reshape(blocks * uavs, LANES, 9).swapaxes(1, 2)
+    fades = empty_simd(blocks, uavs * points * fading, dtype=dtype)
+    for point in range(fades.shape[1]):
         fades[:, point] = _normals(losses, blocks * LANES, is_even=seed[0] != _REPLAY).reshape(blocks, LANES)
     return Draws(axes, normals.reshape(-1, 1, LANES), firsts, fades)
 
@@ -128,8 +132,9 @@ def is_too_weak(scene: Scene, points: FloatArray) -> BoolArray:
 
     That users mask each other proves nothing under errors, since a draw may part them.
     """
-    radio, gains = scene.radio, Channel(scene, points).luckiest_gains(_LUCK)
+    radio, channel = scene.radio, Channel(scene, points)
+    gains = channel.by_uav(channel.luckiest_gains(_LUCK)).max(axis=1)
     uplink = gains * radio.user_power < radio.before_ceiling(radio.ul_floor) * radio.ul_noise
     needed = radio.before_ceiling(radio.dl_floor) * radio.dl_noise
-    downlink = (needed / (gains + 1e-200)).sum(axis=1) > radio.budget
+    downlink = (needed / (gains + 1e-200)).sum(axis=1) > radio.budget * scene.uavs
     return np.asarray(uplink.any(axis=1) | downlink)

@@ -44,14 +44,14 @@ def error_bound(scenario: Scenario) -> float | None:
 
 def floors_db(scenario: Scenario, psi: IntArray) -> FloatArray:
     """The sensing floor at each intensity, and NaN at 0."""
-    return np.asarray(scenario.least_sensing_db + np.array(RAISED_DB)[psi])
+    return np.asarray(scenario.shared_sensing_db + np.array(RAISED_DB)[psi])
 
 
 def at_intensity(scenario: Scenario, psi: int) -> Scenario:
     """The scenario whose cells at ψ = min(psi, 1) are this one's at an intensity."""
     if psi <= 1:
         return scenario
-    floor_db = rounded(scenario.least_sensing_db + RAISED_DB[psi])
+    floor_db = rounded(scenario.shared_sensing_db + RAISED_DB[psi])
     return scenario.model_copy(update={"sensing_floor_db": floor_db, "detection_floor": None})
 
 

@@ -72,7 +72,8 @@ def under_typical_errors(flight: xr.Dataset) -> dict[str, Any] | None:
         return None
     draws = int(np.clip(_CELL_DRAWS // max(len(Flight(flight).turns), 1), 8, 1000))
     ceiling = scenario.sinr_ceiling_db
-    if ceiling is None and max(scenario.dl_floor_db, scenario.ul_floor_db) < TYPICAL["sinr_ceiling_db"]:
+    floors = [np.max(db) for db in (scenario.dl_floor_db, scenario.ul_floor_db) if db not in (None, ())]
+    if ceiling is None and max(floors, default=0) < TYPICAL["sinr_ceiling_db"]:
         ceiling = TYPICAL["sinr_ceiling_db"]
     return headline(replay(flight, draws, typical=True, sinr_ceiling_db=ceiling))
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, SolverError
 from aisac.physics.channel import with_channels
 from aisac.physics.channel.geometry import poses
+from aisac.physics.fleet import checked_homes
 from aisac.physics.scene import Scene
 from aisac.results.beams import beams_for
 from aisac.results.cell_dataset import cell_dataset, metric_attributes, metric_variable
@@ -42,15 +44,16 @@ _BY_LINK = ("sinr_dl_db", "sinr_ul_db", "sinr_sensing_db", "user_in_sight", "tar
 
 def solve(
     scenario: Scenario,
-    x: float,
-    y: float,
+    x: float | Sequence[float],
+    y: float | Sequence[float],
     psi: int = 1,
     slot: int = 0,
     solver: SolverLike = "fast",
     *,
-    z: float | None = None,
-    attitude: Sequence[float] | None = None,
+    z: float | Sequence[float] | None = None,
+    attitude: Sequence[Any] | None = None,
     metrics: Any = None,
+    serving: Sequence[int] | None = None,
 ) -> xr.Dataset:
     """The beams for a UAV above (x, y), what they deliver, and the solver's ``history``.
 
@@ -67,7 +70,7 @@ def solve(
     metrics
         Built-in metrics by name, or functions. Each becomes a variable.
     """
-    scene, point = _cell(scenario, (x, y, z, attitude), psi, slot)
+    scene, point = _cell(scenario, (x, y, z, attitude), psi, slot, serving)
     method, wanted = as_solver(solver).under(scenario), as_metrics(metrics, scenario)
     method.check_able(scene)
     scene = with_channels(scene, point)
@@ -86,15 +89,16 @@ def solve(
 
 def evaluate(
     scenario: Scenario,
-    x: float,
-    y: float,
+    x: float | Sequence[float],
+    y: float | Sequence[float],
     beams: Mapping[Any, Any],
     psi: int = 1,
     slot: int = 0,
     *,
-    z: float | None = None,
-    attitude: Sequence[float] | None = None,
+    z: float | Sequence[float] | None = None,
+    attitude: Sequence[Any] | None = None,
     metrics: Any = None,
+    serving: Sequence[int] | None = None,
 ) -> xr.Dataset:
     """What anybody's beams deliver from a UAV above (x, y). The other arguments are those of `solve`.
 
@@ -102,7 +106,7 @@ def evaluate(
     the slot senses, ``tx_target``, shape (targets, antennas). ``rx_user`` and ``rx_target`` have the same
     shapes and any length, and are the MMSE receivers if left out.
     """
-    scene, point = _cell(scenario, (x, y, z, attitude), psi, slot)
+    scene, point = _cell(scenario, (x, y, z, attitude), psi, slot, serving)
     scene, wanted = with_channels(_with_channels_of(beams, scene), point), as_metrics(metrics, scenario)
     cells = describe_beams(scene, point, beams_for(scene, beams, point))
     return cell_dataset(scenario, scene, point, slot, cells, wanted.values()).assign_attrs(
@@ -208,7 +212,9 @@ def _serving(scenario: Scenario, members: Sequence[int]) -> Scenario:
     return scenario.with_valid(chosen | {"streams": None, "objective": None})
 
 
-def _cell(scenario: Scenario, pose: tuple[Any, ...], psi: Any, slot: Any) -> tuple[Scene, FloatArray]:
+def _cell(
+    scenario: Scenario, pose: tuple[Any, ...], psi: Any, slot: Any, serving: Any
+) -> tuple[Scene, FloatArray]:
     check_scenario(scenario)
     if scenario.streams and len(scenario.users) > scenario.streams:
         raise AisacError(
@@ -216,18 +222,53 @@ def _cell(scenario: Scenario, pose: tuple[Any, ...], psi: Any, slot: Any) -> tup
             "users: give the scenario that group alone, or take the group's cell from Store.sweep."
         )
     x, y, z, attitude = pose
-    values.checked("(x, y)", (x, y), kinds.point)
     slot = values.checked("slot", slot, values.whole)
     if not 0 <= slot < scenario.slots:
         raise AisacError(f"slot = {slot} is outside the flight, whose slots are 0 to {scenario.slots - 1}.")
-    # Unrounded, so that a waypoint gives the very cell that a store holds.
-    exact = np.array([[values.plain(x), values.plain(y)]], dtype=float)
     scene = Scene.of(scenario, values.checked("psi", psi, values.flag), slot)
+    if serving is not None:
+        homes = values.checked(
+            "serving", serving, partial(checked_homes, count=len(scene.users), uavs=scene.uavs)
+        )
+        scene = replace(scene, served_by=homes) if scene.uavs > 1 else scene
+    if scene.uavs > 1:
+        return scene, _fleet_poses(scene, *pose)[None]
+    exact = _place(x, y)[None]
     if z is not None:
         scene = replace(scene, altitude_m=values.checked("z", z, _height))
     if attitude is None:
         return scene, exact
     return scene, poses(exact, scene.altitude_m, values.checked("attitude", attitude, _angles))
+
+
+def _place(x: Any, y: Any) -> FloatArray:
+    """Unrounded, so that a waypoint gives the very cell that a store holds."""
+    values.checked("(x, y)", (x, y), kinds.point)
+    return np.array([values.plain(x), values.plain(y)], dtype=float)
+
+
+def _fleet_poses(scene: Scene, x: Any, y: Any, z: Any, attitude: Any) -> FloatArray:
+    """A height or an attitude may be one for all."""
+
+    def for_each(name: str, given: Any, depth: int = 0, *, may_be_one: bool = False) -> list[Any]:
+        if may_be_one and values.nesting(given) <= depth:
+            return [given] * scene.uavs
+        if values.nesting(given) != depth + 1 or len(given) != scene.uavs:
+            raise AisacError(
+                f"{name} = {values.shown(given)} must list one for each of the {scene.uavs} UAVs."
+            )
+        return values.items(given, "a list")
+
+    places = np.array([_place(*pair) for pair in zip(for_each("x", x), for_each("y", y), strict=True)])
+    if z is None and attitude is None:
+        return places
+    heights = for_each("z", scene.altitude_m if z is None else z, may_be_one=True)
+    angles = for_each("attitude", (0, 0, 0) if attitude is None else attitude, 1, may_be_one=True)
+    return poses(
+        places,
+        np.array([values.checked("z", height, _height) for height in heights]),
+        np.array([values.checked("attitude", each, _angles) for each in angles]),
+    )
 
 
 def _height(value: Any) -> float:

@@ -29,15 +29,16 @@ def cell_dataset(
         for name, variable in VARIABLES.items()
         if name in cells
     }
-    place = {"x": point[0, 0], "y": point[0, 1], "slot": int(slot), "psi": scene.psi, "Q": scene.antennas}
-    if point.shape[1] > 2:
-        place |= dict(zip(("z", *ATTITUDE), point[0, 2:], strict=True))
+    x, y, *rest = point[0].T
+    place = {"x": x, "y": y, "slot": int(slot), "psi": scene.psi, "Q": scene.antennas}
+    if rest:
+        place |= dict(zip(("z", *ATTITUDE), rest, strict=True))
     elif scene.altitude_m != scenario.altitude_m:
         place["z"] = scene.altitude_m
     coords = (
         counting(sizes)
         | name_coordinates(scenario)
-        | labelled({name: ((), value) for name, value in place.items()})
+        | labelled({name: (("uav",) * np.ndim(value), value) for name, value in place.items()})
     )
     cell = xr.Dataset(labelled(variables), coords)
     for metric in metrics:

@@ -1,42 +1,57 @@
 """From designs to cell variables. Every figure comes from the evaluator, none from a solver."""
 
+from typing import Any
+
 import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.physics.channel import Channel, with_channels
 from aisac.physics.evaluator import Beams, assess
-from aisac.physics.given import GIVEN_VARIABLES
+from aisac.physics.given import given_variables
+from aisac.physics.naming import named, with_beams_at_home
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
+from aisac.results.metrics import measure
 from aisac.results.variables import Cells, Status
+from aisac.solvers.custom.idle import without_idle
 from aisac.solvers.interface import Designs
 
 
-def describe_beams(scene: Scene, points: FloatArray, beams: Beams) -> Cells:
-    """The cell variables of any designs, but for those that only a solver can know."""
+def describe_links(scene: Scene, points: FloatArray, beams: Beams) -> Cells:
+    """`describe_beams` as if the problem had no constraints but its floors. It calls no user's metric."""
     scene = with_channels(scene, points)
-    figures, channel, users = assess(scene, points, beams), Channel(scene, points), len(scene.users)
-    given = {} if channel.is_steering else {name: getattr(channel.given, name) for name in GIVEN_VARIABLES}
-    in_sight = channel.in_sight
-    with np.errstate(divide="ignore"):
-        return given | {
-            "throughput": figures.throughput,
-            "throughput_dl": figures.throughput_dl,
-            "throughput_ul": figures.throughput_ul,
-            "user_throughput": figures.user_throughput,
-            "outage_probability": figures.outage_probability,
-            "feasible": figures.feasible,
-            "floors_missed": figures.floors_missed.astype(np.int16),
-            "user_in_sight": in_sight[:, :users],
-            "target_in_sight": in_sight[:, users:],
-            "power": figures.power,
-            "sinr_dl_db": 10 * np.log10(figures.sinr_dl),
-            "sinr_ul_db": 10 * np.log10(figures.sinr_ul),
-            "sinr_sensing_db": 10 * np.log10(figures.sinr_sensing),
-            "tx_user": beams.transmit[:, :users],
-            "rx_user": beams.receive[:, :users],
-            "tx_target": beams.transmit[:, users:],
-            "rx_target": beams.receive[:, users:],
-        }
+    return _as_stored(scene, points, named(scene, points, beams, assess(scene, points, beams)))
+
+
+def describe_beams(scene: Scene, points: FloatArray, beams: Beams) -> Cells:
+    """The cell variables of any designs, but for those that only a solver can know.
+
+    A user or a target that breaks a bound of its own is one floor missed, and so is each bound on the cell.
+    """
+    scene = with_channels(scene, points)
+    figures, users = assess(scene, points, beams), len(scene.users)
+    cells = _as_stored(scene, points, named(scene, points, beams, figures))
+    if not (constraints := Problem.of(without_idle(scene, points)).constraints):
+        return cells
+    is_missed, of_cell = figures.is_missed.copy(), np.zeros(len(points), dtype=int)
+    for constraint in constraints:
+        per, found = measure(constraint.quantity, constraint.per, scene, points, cells)
+        is_broken = ~constraint.holds(found)
+        if per == "cell":
+            of_cell += is_broken
+        else:
+            is_missed[:, slice(users) if per == "user" else slice(users, None)] |= is_broken
+    count = np.maximum(is_missed.sum(axis=1), figures.floors_missed) + of_cell
+    return cells | {"floors_missed": count.astype(np.int16), "feasible": figures.feasible & (count == 0)}
+
+
+def _as_stored(scene: Scene, points: FloatArray, cells: Cells) -> Cells:
+    """With the channels that were given, and with a fleet's beams each on its own UAV's array."""
+    given: tuple[Any, ...] = Channel(scene, points).given[1:] if scene.has_given_channels else ()
+    if scene.uavs > 1:
+        given = tuple(array.swapaxes(1, 2) for array in given)
+        cells = with_beams_at_home(scene, cells)
+    return cells | dict(zip(given_variables(scene.uavs), given, strict=False))
 
 
 def describe_designs(scene: Scene, points: FloatArray, designs: Designs) -> Cells:

@@ -113,7 +113,7 @@ class Flight:
         if "sensing_floor_db" not in self.dataset.data_vars:
             return np.full(len(self.slots), np.nan)
         floors = self.by_slot("sensing_floor_db")
-        return np.where(floors > self.scenario.least_sensing_db + 1e-9, floors, np.nan)
+        return np.where(floors > self.scenario.shared_sensing_db + 1e-9, floors, np.nan)
 
     @cached_property
     def groups(self) -> dict[int, tuple[int, ...]]:

@@ -12,6 +12,7 @@ import xarray as xr
 from aisac.base import values
 from aisac.base.errors import AisacError
 from aisac.base.version import __version__
+from aisac.physics.scene import Scene
 from aisac.results.georeference import located
 from aisac.results.variables import Status, attributes, is_solved, member_labels
 from aisac.scenario import Grid, Scenario, channels, keys
@@ -35,9 +36,11 @@ def counting(sizes: Mapping[str, int]) -> dict[str, xr.Variable]:
     return labelled({dim: (dim, np.arange(size)) for dim, size in sizes.items()})
 
 
-def cell_sizes(scenario: Scenario) -> dict[str, int]:
-    """Of the dimensions within a cell. Targets count even in a slot that does not sense."""
-    return {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
+def cell_sizes(scenario: Scenario | Scene) -> dict[str, int]:
+    """Of the dimensions within a cell. A scenario's targets count even in a slot that does not sense."""
+    sizes = {"user": len(scenario.users), "target": len(scenario.targets), "antenna": scenario.antennas}
+    sizes |= {"beam": scenario.uavs * scenario.extra_beams} if scenario.extra_beams else {}
+    return sizes | ({"uav": scenario.uavs} if scenario.uavs > 1 else {})
 
 
 def names_of(scenario: Scenario, dim: str) -> tuple[str, ...]:
@@ -136,7 +139,7 @@ def recorded_scenario(settings: str, changes: str = "") -> Scenario:
 
 def with_floor(scenario: Scenario, floor_db: float) -> Scenario:
     """With a slot's own sensing floor, if it has one that is above the scenario's."""
-    if not floor_db > scenario.least_sensing_db + 1e-9:
+    if not floor_db > scenario.shared_sensing_db + 1e-9:
         return scenario
     return scenario.model_copy(
         update={"sensing_floor_db": values.rounded(float(floor_db)), "detection_floor": None}

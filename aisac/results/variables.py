@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aisac.base.attachments import Attachment
+from aisac.physics.given import given_variables
 
 if TYPE_CHECKING:
     from aisac.physics.scene import Scene
@@ -35,13 +36,14 @@ class CellVariable:
     units: str
     dims: tuple[str, ...] = ()
     dtype: str = "float64"
+    absent: int = 0  # what stands for a whole number that is missing
 
     @property
     def fill(self) -> Any:
-        return {"float64": np.nan, "complex128": complex(np.nan, np.nan)}.get(self.dtype, 0)
+        return {"float64": np.nan, "complex128": complex(np.nan, np.nan)}.get(self.dtype, self.absent)
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
-        return tuple(sizes[dim] for dim in self.dims)
+        return tuple(sizes.get(dim, 0) for dim in self.dims)
 
     def blank(self, cells: int, sizes: Mapping[str, int]) -> NDArray[Any]:
         return np.full((cells, *self.shape(sizes)), self.fill, dtype=self.dtype)
@@ -98,10 +100,19 @@ VARIABLES = {
     "channels": CellVariable("a user's channel", "1", ("user", "antenna"), "complex128"),
     "target_steering": CellVariable("a target's steering vector", "1", ("target", "antenna"), "complex128"),
     "echo_gains": CellVariable("a target's echo gain", "1", ("target",)),
+    "tx_extra": CellVariable("transmit beam without data", "sqrt(W)", ("beam", "antenna"), "complex128"),
+    "serving": CellVariable("the UAV that serves a user", "1", ("user",), "int16", -1),
+    "sensing_by": CellVariable("the UAV that senses a target", "1", ("target",), "int16", -1),
+    "uav_channels": CellVariable("a user's channel", "1", ("user", "uav", "antenna"), "complex128"),
+    "uav_target_steering": CellVariable(
+        "a target's steering vector", "1", ("target", "uav", "antenna"), "complex128"
+    ),
+    "uav_echo_gains": CellVariable("a target's echo gain", "1", ("target", "uav")),
 }
 BEAMS = ("tx_user", "rx_user", "tx_target", "rx_target")
 GIVEN_CHANNELS = ("channels", "target_steering", "echo_gains")  # only of a user's function or ray tracing
-INNER_DIMS = ("user", "stream", "target", "antenna")  # within a cell
+HOMES = ("serving", "sensing_by")
+INNER_DIMS = ("user", "stream", "target", "antenna", "beam", "uav")  # within a cell
 
 # Long names and units of everything else in a result.
 _LABELS = {
@@ -185,9 +196,15 @@ def padded(name: str, values: NDArray[Any] | None, cells: int, sizes: Mapping[st
     return VARIABLES[name].padded(values, cells, sizes)
 
 
-def variable_names(has_given_channels: bool) -> list[str]:
+def variable_names(has_given_channels: bool, extra_beams: int = 0, uavs: int = 1) -> list[str]:
     """Those that the cells of a result have."""
-    return [name for name in VARIABLES if has_given_channels or name not in GIVEN_CHANNELS]
+    is_there = {
+        **dict.fromkeys(given_variables(1), has_given_channels and uavs == 1),
+        **dict.fromkeys(given_variables(2), has_given_channels and uavs > 1),
+        **dict.fromkeys(HOMES, uavs > 1),
+        "tx_extra": extra_beams > 0,
+    }
+    return [name for name in VARIABLES if is_there.get(name, True)]
 
 
 def member_labels(members: Sequence[Any]) -> list[Any]:

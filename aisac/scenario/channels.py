@@ -58,6 +58,11 @@ def channel(function: Any = None, /, *, name: str | None = None, revision: int =
     return ChannelFunction.decorate(function, name, revision)
 
 
+def usual_if_infeasible(channel: str | ChannelFunction) -> str:
+    """Where anybody may be hidden, giving up all the users' floors for that one would be the rule."""
+    return "best_effort" if channel == FREE_SPACE else "most_floors"
+
+
 def validated(value: Any) -> str | ChannelFunction:
     if isinstance(value, str) and value in MODELS:
         return str(value)

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from aisac.base import limits
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
@@ -10,6 +12,7 @@ from aisac.scenario import keys, link_budget
 from aisac.scenario.channels import BUILDINGS
 from aisac.scenario.derived import Settings
 from aisac.scenario.passage import check_passage
+from aisac.scenario.quantities import Quantity, listed_by, name_of
 from aisac.scenario.site.zones import check_reach
 from aisac.scenario.surface.extent import check_covered
 from aisac.scenario.tracks import is_track
@@ -23,6 +26,7 @@ def check_cells(scenario: Settings) -> None:
     _check_sizes(scenario)
     _check_lengths(scenario)
     _check_floors(scenario)
+    _check_bounds(scenario)
     _check_prerequisites(scenario)
     check_covered(scenario)
 
@@ -52,6 +56,14 @@ def _check_schedule(scenario: Settings) -> None:
     for key, series in (("policy", scenario.policy), ("observe", scenario.observe)):
         if isinstance(series, tuple) and len(series) != scenario.slots:
             raise _mistake(scenario, key, f"has {len(series)} entries, but flight.slots is {scenario.slots}")
+    if (
+        str(scenario.policy).startswith("track:")
+        and scenario.targets
+        and np.isnan(scenario.shared_sensing_db)
+    ):
+        raise _mistake(
+            scenario, "policy", "raises one floor for all targets: set sensing_floor_db to a number"
+        )
     if scenario.min_interval > scenario.max_interval:
         raise _mistake(scenario, "min_interval", f"is above sensing.max_interval = {scenario.max_interval}")
 
@@ -60,8 +72,12 @@ def _check_sizes(scenario: Settings) -> None:
     if scenario.grid.size > limits.WAYPOINTS:
         cause = f"{scenario.grid.size:,} waypoints, beyond the limit of {limits.WAYPOINTS:,}"
         raise _mistake(scenario, "columns", f"with rows = {scenario.rows} makes {cause}")
-    if not scenario.users:
-        raise SettingError("users", "is empty: at least one user is needed.")
+    if not (scenario.users or scenario.targets or scenario.extra_beams):
+        raise SettingError("users", "is empty, and there is no target or extra beam: give at least one.")
+    if scenario.streams and not scenario.users:
+        raise _mistake(scenario, "streams", "needs users to serve")
+    if not isinstance(scenario.layout, str) and len(scenario.layout) != scenario.antennas:
+        raise _mistake(scenario, "antennas", f"contradicts array.layout, which lists {len(scenario.layout)}")
     most_users = limits.SCHEDULED_USERS if scenario.streams else limits.USERS
     for key, limit in (("users", most_users), ("targets", limits.TARGETS)):
         if (count := len(getattr(scenario, key))) > limit:
@@ -88,7 +104,8 @@ def _check_lengths(scenario: Settings) -> None:
 
 def _check_floors(scenario: Settings) -> None:
     for floor in ("dl_floor_db", "ul_floor_db"):
-        if scenario.sinr_ceiling_db is not None and scenario.sinr_ceiling_db <= getattr(scenario, floor):
+        highest = -np.inf if (given := getattr(scenario, floor)) is None else np.max(given, initial=-np.inf)
+        if scenario.sinr_ceiling_db is not None and scenario.sinr_ceiling_db <= highest:
             cause = f"must be above radio.{floor} = {shown(getattr(scenario, floor))}, or no link can meet it"
             raise _mistake(scenario, "sinr_ceiling_db", cause)
     if scenario.outage_target < _LEAST_OUTAGE_TARGET:
@@ -99,6 +116,45 @@ def _check_floors(scenario: Settings) -> None:
             f"must be above sensing.false_alarm = {shown(scenario.false_alarm)}, which noise alone reaches"
         )
         raise _mistake(scenario, "detection_floor", cause)
+
+
+def _check_bounds(scenario: Settings) -> None:
+    named: dict[str, Quantity] = {}
+    for quantity in (scenario.design_for, *scenario.at_least, *scenario.at_most):
+        if named.setdefault(name := name_of(quantity), quantity) != quantity:
+            key = "at_most" if name in scenario.at_most else "at_least"
+            raise SettingError(
+                key, f"has another function called {name}: rename one with @aisac.metric(name=)."
+            )
+    for key in ("at_least", "at_most"):
+        for quantity, limit in getattr(scenario, key).items():
+            if isinstance(limit, tuple):
+                _check_listed_bound(scenario, key, quantity, limit)
+    floors = {"sinr_dl_db": "dl_floor_db", "sinr_ul_db": "ul_floor_db", "sinr_sensing_db": "sensing_floor_db"}
+    for quantity, most in scenario.at_most.items():
+        lower = {f"beams.at_least for {name_of(quantity)}": scenario.at_least.get(quantity)}
+        if floor := floors.get(name_of(quantity)):
+            in_force = scenario.least_sensing_db if "sensing" in floor else getattr(scenario, floor)
+            lower[keys.qualified(floor)] = in_force
+        for source, least in lower.items():
+            if least is None or (np.size(least) != np.size(most) and np.ndim(least) and np.ndim(most)):
+                continue
+            if np.greater(least, most).any():
+                raise _mistake(scenario, "at_most", f"contradicts {source}, which is {shown(least)}")
+
+
+def _check_listed_bound(scenario: Settings, key: str, quantity: Quantity, limit: tuple[float, ...]) -> None:
+    counts = {"user": len(scenario.users), "target": len(scenario.targets)}
+    name, per = name_of(quantity), listed_by(quantity, limit, *counts.values())
+    listed = f"has {len(limit)} bound{'s' * (len(limit) != 1)} on {name}"
+    if per == "cell":
+        raise SettingError(key, f"{listed}, which is one number for the whole cell: give one bound.")
+    if len(limit) not in (counts.values() if per is None else [counts[per]]):
+        needed = " or ".join(f"each of the {counts[kind]} {kind}s" for kind in ([per] if per else counts))
+        raise SettingError(key, f"{listed}: give a single number, or one for {needed}.")
+    if per is None and scenario.streams:
+        cause = "which could be the users' or the targets': say which, with @aisac.metric(per=\"user\")"
+        raise SettingError(key, f"{listed}, {cause}.")
 
 
 def _check_prerequisites(scenario: Settings) -> None:

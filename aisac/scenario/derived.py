@@ -1,10 +1,13 @@
 """What follows from the settings alone. The checks and the airspace take this, and `Scenario` takes them."""
 
+import math
+
 from aisac.scenario import link_budget
-from aisac.scenario.channels import BUILDINGS, FREE_SPACE, ChannelFunction
+from aisac.scenario.channels import BUILDINGS, FREE_SPACE, ChannelFunction, usual_if_infeasible
 from aisac.scenario.declarations import Declarations
 from aisac.scenario.grid import Grid
 from aisac.scenario.kinds import Point
+from aisac.scenario.quantities import CELL_VARIABLES, Quantity
 from aisac.scenario.surface import Surface, surface_of
 from aisac.scenario.tracks import is_track, position_at
 
@@ -18,11 +21,17 @@ class Settings(Declarations):
         return None if count is None else int(count)
 
     @property
-    def least_sensing_db(self) -> float:
+    def least_sensing_db(self) -> float | tuple[float, ...] | None:
         """The sensing floor in force: ``sensing_floor_db``, or the SINR that gives ``detection_floor``."""
         if self.detection_floor is None:
             return self.sensing_floor_db
         return link_budget.sensing_floor_db(self.detection_floor, self.false_alarm)
+
+    @property
+    def shared_sensing_db(self) -> float:
+        """The one floor from which ``track:E`` raises its looks. NaN if there is none, or one for each."""
+        floor = self.least_sensing_db
+        return floor if isinstance(floor, float) else math.nan
 
     @property
     def noise_in_force_dbm(self) -> float:
@@ -57,6 +66,17 @@ class Settings(Declarations):
     @property
     def _usual_channel(self) -> str:
         return BUILDINGS if self.surface else FREE_SPACE
+
+    @property
+    def keeps_most_floors(self) -> bool:
+        """Whether an infeasible cell gives up as few floors as it can, which planners then count."""
+        return (self.if_infeasible or usual_if_infeasible(self.channel_model)) == "most_floors"
+
+    @property
+    def problem_metrics(self) -> tuple[Quantity, ...]:
+        """The metrics that the beams are designed for, or bounded by."""
+        named = dict.fromkeys([self.design_for, *self.at_least, *self.at_most])
+        return tuple(quantity for quantity in named if quantity not in CELL_VARIABLES)
 
     @property
     def Q(self) -> int:

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from aisac.base.errors import SettingError, nearest
 from aisac.base.values import shown
 from aisac.scenario import declarations
+from aisac.scenario.declaring import about
 
 TABLES = {table: tuple(get_annotations(declared)) for table, declared in declarations.TABLES.items()}
 GROUPS = ("users", "targets")
@@ -27,9 +28,9 @@ NAMES_OF = {"users": "user_names", "targets": "target_names", "no_fly": "zone_na
 # These describe the places, and are in no key.
 DESCRIPTIVE = (*NAMES_OF.values(), "read_from")
 # What a setting has one entry for, when it is a list.
-LISTED_BY = {"user_power_dbm": "users", "rcs": "targets", "dl_share": "slots", "echo_overlap": "slots"}
-LISTED_BY |= {"user_height_m": "users", "target_height_m": "targets", "zone_limits": "no_fly"}
-LISTED_BY |= {names: places for places, names in NAMES_OF.items()}
+LISTED_BY = {
+    key: each for key, field in declarations.Declarations.model_fields.items() if (each := about(field).each)
+}
 USER_SEED = "user_seed"
 PRESET = "preset"  # of a file, and gone once that is loaded
 SURFACES = ("buildings", "terrain")

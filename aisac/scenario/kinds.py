@@ -20,9 +20,11 @@ from aisac.scenario.tracks import Point, Positions, Track, Validated, decompress
 Ring = tuple[Point, ...]
 Zone = tuple[Ring, ...]  # the outline, then any holes
 Policy = str | tuple[int, ...]
+Elements = tuple[tuple[float, ...], ...]  # each east, north and down, in wavelengths
 Notes = tuple[tuple[str, str], ...]
 
 FARTHEST = 1e9
+LAYOUTS = ("vertical", "planar", "horizontal", "circular")
 
 
 class Zones(Validated):
@@ -196,6 +198,15 @@ def levels(value: Any) -> tuple[float, ...]:
     if not 0 < len(heights := {*found} if isinstance(found, tuple) else {found}) <= limits.LEVELS:
         raise ValueError(f"must be a list of 1 to {limits.LEVELS} heights")
     return tuple(sorted(heights))
+
+
+def layout(value: Any) -> str | Elements:
+    expected = f"{', '.join(map(repr, LAYOUTS))} or a list of [east, north, down] in wavelengths"
+    if isinstance(value, str) and value in LAYOUTS:
+        return str(value)
+    if not 0 < len(elements := items(value, expected)) <= limits.ANTENNAS:
+        raise ValueError(f"must list 1 to {limits.ANTENNAS:,} elements")
+    return _each(elements, lambda element: _numbers(element, 3, "[east, north, down]"), expected)
 
 
 def attachment(value: Any) -> Attachment:

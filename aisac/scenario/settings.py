@@ -9,13 +9,14 @@ from pydantic import ValidationError
 
 from aisac.base.attachments import Attachment
 from aisac.base.errors import AisacError
-from aisac.base.values import shown
+from aisac.base.values import nesting, shown
 from aisac.scenario import checks, keys, kinds
 from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
 from aisac.scenario.channels import ChannelFunction
 from aisac.scenario.derived import Settings
 from aisac.scenario.display import as_html
+from aisac.scenario.quantities import Bounds, MetricFunction
 from aisac.scenario.site.summary import summarise, warn_of_absences
 from aisac.scenario.surface.extent import described
 from aisac.scenario.surface.reading import read_surface
@@ -65,12 +66,15 @@ class Scenario(Settings):
     ) -> Self:
         """From settings as users write them, which may name files relative to ``folder``."""
         placed = apply_changes(settings, changes, folder, preset or {})
-        seed = placed.pop(keys.USER_SEED, None)
+        seed, changed = placed.pop(keys.USER_SEED, None), touched(changes)
+        is_counted = "antennas" in changed or ("antennas" in settings and "layout" not in changed)
+        if nesting(placed.get("layout")) == 2 and not is_counted:
+            placed["antennas"] = len(placed["layout"])
         files = {key: placed[key] for key in keys.SURFACES if placed.get(key) is not None}
         if unread := {key: given for key, given in files.items() if not Attachment.matches(given)}:
             # They are read last, since the rest says which part of them is needed.
             bare = cls.from_settings(placed | dict.fromkeys([*keys.SURFACES, "channel"]))
-            placed |= read_surface(bare, unread, touched(changes), folder)
+            placed |= read_surface(bare, unread, changed, folder)
         scenario = cls.from_settings(placed)
         return scenario if seed is None else scenario.with_drawn_users(check_seed(seed))
 
@@ -86,13 +90,13 @@ class Scenario(Settings):
 
     def settings(self) -> dict[str, Any]:
         """Every setting by name, fit for JSON."""
-        return dict(self) | self._recorded_channel()
+        return dict(self) | {"at_least": [], "at_most": []} | self._recorded_functions()
 
     def recorded(self) -> dict[str, Any]:
         """`settings` as results record them: long tracks compressed, newer ones only if changed."""
         return (
             self._stated()
-            | self._recorded_channel()
+            | self._recorded_functions()
             | {group: kinds.positions(getattr(self, group)).recorded() for group in keys.GROUPS}
         )
 
@@ -103,10 +107,14 @@ class Scenario(Settings):
         found = {key: value for key, value in self._stated().items() if key not in left_out} | groups
         if (model := self.channel_model) != self._usual_channel:
             found["channel"] = model if isinstance(model, str) else model.identity()
+        found |= {key: value.identity() for key, value in found.items() if isinstance(value, Bounds)}
+        if isinstance(objective := self.design_for, MetricFunction):
+            found["design_for"] = [objective.identity(), objective.minimise]
         return found | (self.surface.identity() if self.surface else {})
 
-    def _recorded_channel(self) -> dict[str, Any]:
-        return {"channel": self.channel.recorded()} if isinstance(self.channel, ChannelFunction) else {}
+    def _recorded_functions(self) -> dict[str, Any]:
+        holders = ChannelFunction | MetricFunction | Bounds
+        return {key: value.recorded() for key, value in self._stated().items() if isinstance(value, holders)}
 
     def _stated(self) -> dict[str, Any]:
         fields = type(self).model_fields

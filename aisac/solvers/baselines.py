@@ -67,15 +67,16 @@ def sensing_beams(links: Links) -> ComplexArray:
     snr_per_watt = (
         links.echo_gains[is_seen] * _gains(b, directions) * _gains(b, receivers) / links.sensing_noise_w
     )
-    needed = 2 * links.sensing_floor / (links.processing_gain * snr_per_watt + 1e-300)
+    floors = np.broadcast_to(links.sensing_floor, len(is_seen))[is_seen]
+    needed = 2 * floors / (links.processing_gain * snr_per_watt + 1e-300)
     powers = np.minimum(needed, links.budget_w)
-    beams[is_seen] = directions * np.sqrt(powers * min(1, links.budget_w / 2 / powers.sum()))[:, None]
+    beams[is_seen] = directions * np.sqrt(powers * min(1, links.budget_w / 2 / (powers.sum() or 1)))[:, None]
     return beams
 
 
 def _with_equal_powers(links: Links, directions: ComplexArray) -> dict[str, Any]:
     w, r = np.zeros_like(directions), sensing_beams(links)
-    has_beam = links.channels.any(axis=1) & bool(links.dl_weight or links.dl_floor)
+    has_beam = links.channels.any(axis=1) & bool(links.dl_weight or np.any(links.dl_floor))
     each = (links.budget_w - np.vdot(r, r).real) / max(has_beam.sum(), 1)
     w[has_beam] = np.sqrt(each) * _unit(directions[has_beam], links.channels[has_beam])
     return {"tx_user": w, "tx_target": r}

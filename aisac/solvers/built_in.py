@@ -6,7 +6,8 @@ A revision is part of every key. Raise it whenever that solver's results change.
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
@@ -25,12 +26,11 @@ class Fast(Solver):
     effort: int = 1
 
     installed_revision = 3
-    has_equal_powers: ClassVar[bool] = False
 
     def design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.solvers import fast
 
-        return fast.solve(scene, points, self.effort, equal_power=self.has_equal_powers)
+        return fast.solve(scene, points, self.effort)
 
     def rough_seconds(self, scene: Scene) -> float:
         points = scene.points
@@ -64,7 +64,13 @@ class Fast(Solver):
 
 
 class EqualPower(Fast):
-    has_equal_powers = True
+    def design(self, scene: Scene, points: FloatArray) -> Designs:
+        from aisac.solvers import fast
+        from aisac.solvers.heedless import design_heedlessly
+
+        return design_heedlessly(
+            partial(fast.solve_papers, effort=self.effort, equal_power=True), scene, points
+        )
 
 
 class Paper(Solver):
@@ -74,8 +80,9 @@ class Paper(Solver):
 
     def design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.solvers import paper
+        from aisac.solvers.heedless import design_heedlessly
 
-        return paper.solve(scene, points)
+        return design_heedlessly(paper.solve, scene, points)
 
     def rough_seconds(self, scene: Scene) -> float:
         return (0.55 if scene.targets else 0.17) * scene.points * (0.1 + 0.9 * (scene.antennas / 12) ** 3)
@@ -86,6 +93,10 @@ class Paper(Solver):
                 f"Q = {scene.antennas} is beyond the paper solver's limit of "
                 f"{limits.PAPER_SOLVER_ANTENNAS} antennas: use the fast solver."
             )
+        if scene.uavs > 1:
+            raise AisacError(
+                f"The paper solver designs for one UAV, but uavs = {scene.uavs}: use the fast solver."
+            )
         super().check_able(scene)
 
 
@@ -95,6 +106,11 @@ class Random(Solver):
     installed_revision = 1
 
     def design(self, scene: Scene, points: FloatArray) -> Designs:
+        from aisac.solvers.heedless import design_heedlessly
+
+        return design_heedlessly(self._design, scene, points)
+
+    def _design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.physics.evaluator import Beams
         from aisac.solvers import fast
 

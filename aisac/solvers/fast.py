@@ -10,6 +10,7 @@ from aisac.base.arrays import BoolArray, FloatArray
 from aisac.physics.channel import Channel, with_channels
 from aisac.physics.channel.propagation import peak_gains
 from aisac.physics.evaluator import Beams, assess
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.physics.uncertainty import is_too_weak
 from aisac.solvers.exact.kernels import Outputs, solve_complex, solve_steering
@@ -22,8 +23,13 @@ _thread = threading.local()
 _SAFE_SNR, _SNR_STEP = 120, 10
 
 
-def solve(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
-    """Designs for the poses ``points``. ``effort`` above 1 adds random starts."""
+def solve(scene: Scene, points: FloatArray, effort: int = 1) -> Designs:
+    """Designs for the poses ``points``, whatever the problem. ``effort`` above 1 adds random starts."""
+    return solve_papers(scene, points, effort)
+
+
+def solve_papers(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:
+    """For the paper's problem, whose single budget allows a search over a few numbers for each beam."""
     scene = with_channels(scene, points)
     if not scene.is_uncertain:
         return _solve_within_precision(scene, points, effort, equal_power)
@@ -64,7 +70,7 @@ def _solve_within_precision(scene: Scene, points: FloatArray, effort: int, equal
 
 def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: bool) -> Designs:
     channel, radio, users = Channel(scene, points), scene.radio, len(scene.users)
-    memory = _memory(float if channel.is_steering else complex)
+    memory = _memory(float if channel.folds else complex)
     _describe(memory[0][0], scene, effort, equal_power)
     gains = channel.gains * scene.antennas
     ul_gains = gains[:, :users] / radio.ul_noise * radio.user_power
@@ -72,8 +78,8 @@ def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: boo
     gains[:, users:] *= radio.budget / radio.ul_noise * scene.antennas
     transmit, receive = np.zeros((2, len(points), scene.points, scene.antennas), dtype=complex)
     out = Outputs(transmit, receive, np.empty(len(points), dtype=bool), np.empty((len(points), MOST_HISTORY)))
-    if channel.is_steering:
-        solve_steering(memory, scene.array_shape, channel.cosines, gains, ul_gains, out)
+    if channel.folds and (lattice := scene.array.lattice):
+        solve_steering(memory, lattice, np.ascontiguousarray(channel.cosines), gains, ul_gains, out)
     else:
         solve_complex(memory, channel.vectors, gains, ul_gains, out)
     transmit *= math.sqrt(radio.budget)
@@ -82,14 +88,16 @@ def _solve_exact(scene: Scene, points: FloatArray, effort: int, equal_power: boo
 
 
 def prove_infeasible(scene: Scene, points: FloatArray) -> BoolArray:
-    """Where no design of any solver can meet the users' floors, or a target is hidden."""
-    if scene.has_exact_users:
+    """Where no design of any solver can meet the users' floors, or a target with a floor is hidden."""
+    if scene.has_exact_users and scene.users and scene.uavs == 1:
         return _solve_exact(scene, points, 0, False).proved_infeasible
     return is_too_weak(scene, points) | _has_a_dead_link(Channel(scene, points))
 
 
 def _has_a_dead_link(channel: Channel) -> BoolArray:
-    return np.asarray((channel.gains == 0).any(axis=1))
+    is_dead = (channel.by_uav(channel.gains) == 0).all(axis=1)
+    by_link = np.hstack([is_dead[:, : len(channel.scene.users)], is_dead])
+    return np.asarray((by_link & (channel.scene.floors > 0)).any(axis=1))
 
 
 def _memory(number: type) -> tuple[Any, ...]:
@@ -102,7 +110,7 @@ def _memory(number: type) -> tuple[Any, ...]:
 def _describe(cell: Record, scene: Scene, effort: int, equal_power: bool) -> None:
     radio = scene.radio
     cell["effort"], cell["equal_power"] = effort, equal_power
-    cell["drops_floors_singly"] = scene.channel != "free_space"
+    cell["drops_floors_singly"] = Problem.of(scene).keeps_most_floors
     cell["dl_weight"], cell["ul_weight"] = radio.dl_weight, radio.ul_weight
     cell["overlap"] = radio.overlap
     cell["distortion"] = radio.distortion

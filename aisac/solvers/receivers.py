@@ -2,48 +2,70 @@
 
 import numpy as np
 
-from aisac.base.arrays import ComplexArray, FloatArray
+from aisac.base.arrays import ComplexArray, FloatArray, IntArray
+from aisac.physics import fleet
 from aisac.physics.channel import Channel
 from aisac.physics.scene import Scene
 
 _FAINTEST = 1e-12  # of the noise: a target that nothing lights still gets a direction
 
 
-def mmse_receivers(scene: Scene, points: FloatArray, transmit: ComplexArray) -> ComplexArray:
-    """Unit vectors v and u, shaped like ``transmit``. Each gives its link the best SINR under echoes."""
-    users = len(scene.users)
-    channel = Channel(scene, points)
-    vectors, gains = channel.vectors, channel.gains
-    if scene.is_uncertain:
-        return np.array(
-            [_under_errors(scene, *cell) for cell in zip(points, vectors, gains, transmit, strict=True)]
-        )
-    uplink, sensing = _snrs(scene, gains, np.abs(vectors[:, users:].conj() @ transmit.mT) ** 2)
-    return np.hstack([_filters(vectors, uplink)[:, :users], _filters(vectors[:, users:], sensing)])
-
-
-def _snrs(scene: Scene, gains: FloatArray, light: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Of all points in the uplink, and of the targets in sensing. ``light`` is (cells, target, beam)."""
-    radio, users = scene.radio, len(scene.users)
-    lit = light.sum(axis=2)
-    own = light[:, :, :users].sum(axis=2) + light[:, :, users:].diagonal(axis1=1, axis2=2)
-    heard = np.hstack([gains[:, :users] * radio.user_power, gains[:, users:] * lit * (radio.overlap > 0)])
-    return heard / radio.ul_noise, gains[:, users:] * own / radio.sensing_noise
-
-
-def _under_errors(
-    scene: Scene, point: FloatArray, vectors: ComplexArray, gains: FloatArray, transmit: ComplexArray
+def mmse_receivers(
+    scene: Scene, points: FloatArray, transmit: ComplexArray, homes: IntArray | None = None
 ) -> ComplexArray:
-    """The same filters for the mean powers, with ``E[a aᴴ]`` in place of each ``a aᴴ``."""
-    users, [spread] = len(scene.users), Channel(scene, point[None]).covariances
-    light = np.einsum("bp,jpq,bq->jb", transmit.conj(), spread[users:], transmit).real.clip(0)
+    """Unit vectors v and u, each with the best SINR for its link under echoes. A fleet needs ``homes``."""
+    users, channel = len(scene.users), Channel(scene, points)
+    homes = np.zeros(transmit.shape[:2], dtype=int) if homes is None else homes
+    beams = fleet.at_home(scene, transmit, homes)
+    if not scene.is_uncertain:
+        light = np.abs(channel.by_uav(channel.vectors)[:, :, users:].conj() @ beams[:, None].mT) ** 2
+        uplink, sensing = _snrs(channel, homes, light)
+        vectors = channel.vectors
+        filters = np.hstack([_filters(vectors, uplink)[:, :users], _filters(vectors[:, users:], sensing)])
+    else:
+        cells = (slice(cell, cell + 1) for cell in range(len(points)))
+        filters = np.vstack([_under_errors(Channel(scene, points[at]), homes[at], beams[at]) for at in cells])
+    own = np.take_along_axis(channel.by_uav(filters), homes[:, None, : scene.points, None], axis=1)[:, 0]
+    return fleet.stacked(scene, own, homes)
+
+
+def _snrs(channel: Channel, homes: IntArray, light: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """At each UAV: of all points in the uplink, and of the targets in sensing.
+
+    ``light`` is (cells, uavs, target, beam): what each beam would put on a target from each UAV's array.
+    """
+    scene, radio, users = channel.scene, channel.scene.radio, len(channel.scene.users)
+    gains, uavs = channel.by_uav(channel.gains), np.arange(scene.uavs)[:, None]
+    is_heard = homes[:, None] % scene.bands == uavs % scene.bands
+    amplitudes = np.sqrt(gains[:, :, users:])
+    sent = (light * amplitudes[..., None] * (homes[:, None] == uavs)[:, :, None]).sum(axis=1)
+    counts = np.ones(sent.shape[1:])
+    counts[:, users : scene.points] = np.eye(len(counts))
+    lit, own = (amplitudes * (is_heard @ each.mT) for each in (sent, sent * counts))
+    heard = np.concatenate(
+        [gains[:, :, :users] * radio.user_power * is_heard[:, :, :users], lit * (radio.overlap > 0)], axis=2
+    )
+    rows = len(channel.points)
+    return heard.reshape(rows, scene.points) / radio.ul_noise, own.reshape(
+        rows, len(counts)
+    ) / radio.sensing_noise
+
+
+def _under_errors(channel: Channel, homes: IntArray, beams: ComplexArray) -> ComplexArray:
+    """One cell's filters for the mean powers, with ``E[a aᴴ]`` in place of each ``a aᴴ``."""
+    users, spreads = len(channel.scene.users), channel.covariances
+    light = ((beams[0].conj() @ spreads[:, users:]) * beams[0]).sum(axis=3).real.clip(0)
     filters = []
-    for [snr], wanted in zip(_snrs(scene, gains[None], light[None]), np.split(vectors, [users]), strict=True):
-        heard = np.tensordot(snr, spread[len(spread) - len(snr) :], 1)
-        noise = max(1.0, 1e-15 * heard.trace().real) * np.eye(len(heard))
-        filters.append(np.linalg.solve(heard + noise, wanted.T).T)
-    stacked = np.vstack(filters)
-    return np.asarray(stacked / np.linalg.norm(stacked, axis=1, keepdims=True))
+    for snr, wanted in zip(
+        _snrs(channel, homes, light[None]), np.split(channel.vectors, [users], axis=1), strict=True
+    ):
+        heard = np.einsum("un,unpq->upq", snr, spreads[:, spreads.shape[1] - snr.shape[1] :])
+        noise = np.maximum(1.0, 1e-15 * heard.trace(axis1=1, axis2=2).real)[:, None, None] * np.eye(
+            heard.shape[1]
+        )
+        filters.append(np.linalg.solve(heard + noise, wanted.mT).mT)
+    joined = np.hstack(filters)
+    return np.asarray(joined / np.linalg.norm(joined, axis=2, keepdims=True))
 
 
 def _filters(vectors: ComplexArray, snr: FloatArray) -> ComplexArray:

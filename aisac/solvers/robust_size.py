@@ -11,14 +11,13 @@ _LITTLE_WORK, _AMPLE_WORK, MOST_WORK = 1e5, 2e7, 5e8
 
 def orders(scene: Scene) -> list[tuple[int, int]]:
     """The (α, β) of a point's rows: enough for wherever the UAV is, so that every batch has the same."""
-    columns, rows = scene.array_shape
-    along, across = ((np.arange(side) - (side - 1) / 2) ** 2 for side in (columns, rows))
-    phases = np.pi**2 * largest_cosine_variance(scene) * np.add.outer(along, across)
-    usual, most = (3, 7) if rows == 1 else (2, 4)
+    is_line = scene.array.is_line
+    phases = np.pi**2 * largest_cosine_variance(scene) * (scene.array.places**2).sum(axis=1)
+    usual, most = (3, 7) if is_line else (2, 4)
     term, kept = np.exp(-phases), [(0, 0)]
     left_out = 1 - term.mean()
     for order in range(1, most + 1):
-        more = kept + [(order - beta, beta) for beta in range(1 if rows == 1 else order + 1)]
+        more = kept + [(order - beta, beta) for beta in range(1 if is_line else order + 1)]
         cost = work(scene, len(more)) if order > 1 else 0
         covered = (0.3 if cost < _LITTLE_WORK else 3) * least_scatter(scene) + 1e-12  # by the scatter
         if left_out < (covered if order <= usual else 0.01) or cost > _AMPLE_WORK:
@@ -30,5 +29,7 @@ def orders(scene: Scene) -> list[tuple[int, int]]:
 
 def work(scene: Scene, rank: int) -> float:
     """The order of one step's operations, with ``rank`` rows for each point."""
-    parts = 2 if scene.has_given_channels else 1  # real numbers for each complex one
+    parts = (
+        2 if scene.has_given_channels or not scene.array.is_centrosymmetric else 1
+    )  # real numbers for each complex one
     return scene.points * (parts * min(scene.antennas, scene.points * rank)) ** 3

@@ -93,7 +93,7 @@ def test_a_scenario_shows_as_a_table_and_every_setting_has_a_meaning():
     assert "&lt;i&gt;mine" in table and "noise_figure_db = 7" in table and table.count("<tr>") < 12
     assert MEANINGS.keys() == aisac.Scenario.model_fields.keys()
     assert (choices("layout"), choices("objective")[0], choices("slots")) == (
-        ("vertical", "planar"),
+        ("vertical", "planar", "horizontal", "circular"),
         "sum",
         (),
     )

@@ -46,7 +46,10 @@ def test_a_scenario_is_immutable_and_replace_copies(paper):
         ("[flight]\nslots = 12", "flight.slots = 12 is too few: the end is 19 moves from the start"),
         ("[flight]\nslots = 20.5", "flight.slots = 20.5 must be a whole number"),
         ("[array]\nantennas = true", "array.antennas = True must be a number"),
-        ("[array]\nlayout = 'round'", "array.layout = 'round' must be 'vertical' or 'planar'"),
+        (
+            "[array]\nlayout = 'round'",
+            "array.layout = 'round' must be 'vertical', 'planar', 'horizontal', 'circular' or a list of [east, north, down] in wavelengths",
+        ),
         ("[array]\nantennas = 100000", "array.antennas = 100000 is beyond the limit of 4,096"),
         ("[area]\ncolumns = 100000\nrows = 100000", "waypoints, beyond the limit"),
         ("[sensing]\npolicy = 'every:0'", "sensing.policy = 'every:0' must be"),

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aisac.base.arrays import BoolArray, ComplexArray, FloatArray
 from aisac.physics.channel import geometry, statistical
@@ -20,7 +21,7 @@ from aisac.physics.channel.propagation import (
     random_states,
     sight_probability,
 )
-from aisac.physics.given import GIVEN_VARIABLES, GivenChannels
+from aisac.physics.given import GivenChannels, given_variables
 from aisac.physics.radio import ratio
 from aisac.physics.scene import Scene
 
@@ -46,16 +47,34 @@ class Channel:
     In a draw, a link is ``sqrt(gain) · (vector + white scatter)``. Arrays have the shape (cells, users +
     targets) unless they say otherwise. Each is computed on first use and then shared, so copy before writing.
 
+    A fleet's arrays have a row for each UAV of each cell, as `points` then has. `cells` keeps the poses as
+    they were given, and `by_uav` parts any array in that way.
+
     Attributes
     ----------
-    is_steering
-        Whether `vectors` are the steering vectors of `cosines`. Otherwise they can be any complex vectors.
+    is_modelled
+        Whether `vectors` are the array's response to `cosines`. Otherwise they are given, and the users'
+        were measured by pilots, so that no error of place or attitude bears on them.
     """
 
     def __init__(self, scene: Scene, points: FloatArray) -> None:
-        self.scene, self.points, self.is_steering = scene, points, not scene.has_given_channels
-        self._uav = geometry.uav_positions(scene, points)[:, None]
+        self.scene, self.points = scene, points.reshape(-1, points.shape[-1])
+        self.is_modelled, self.cells = not scene.has_given_channels, points
+        self._uav = geometry.uav_positions(scene, self.points)[:, None]
         self._ground, self._users = geometry.ground_positions(scene), len(scene.users)
+
+    @property
+    def folds(self) -> bool:
+        """Whether `vectors` fold to real numbers, which halves the work with them."""
+        return self.is_modelled and self.scene.array.is_centrosymmetric
+
+    @property
+    def is_steering(self) -> bool:
+        return self.is_modelled
+
+    def by_uav(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Any of its arrays with the shape (cells, uavs, ...), also for one UAV."""
+        return rows.reshape(len(self.cells), self.scene.uavs, *rows.shape[1:])
 
     @_cached
     def offsets(self) -> FloatArray:
@@ -72,8 +91,18 @@ class Channel:
 
     @_cached
     def cosines(self) -> FloatArray:
-        """Of the direct path along the array's two axes: (cells, users + targets, 2)."""
-        return geometry.direction_cosines(self.scene.layout, self.points, self.offsets, self.ranges)
+        """Of the direct path along the array's axes: (cells, users + targets, 3)."""
+        return geometry.direction_cosines(self.scene, self.points, self.offsets, self.ranges)
+
+    @_cached
+    def element_gains(self) -> FloatArray:
+        """Along the direct path."""
+        return self.scene.array.element_gains(self.cosines)
+
+    @property
+    def pattern_factors(self) -> FloatArray:
+        """What the elements' pattern multiplies a gain by: once for a user, and twice for an echo."""
+        return np.asarray(self.element_gains ** self._by_kind(1, 2))
 
     @_cached
     def sight_probability(self) -> FloatArray:
@@ -90,7 +119,7 @@ class Channel:
 
         It is 0 for a user without any path, and for a target that is not `in_sight`.
         """
-        if self.scene.channel == "free_space" or not self.is_steering:
+        if self.scene.channel == "free_space" or not self.is_modelled:
             return self.gains_in_sight
         factors = 10 ** (-(1 - self.sight_probability) * self._hiding_db / 10)
         factors[:, self._users :] = self.in_sight[:, self._users :]
@@ -99,10 +128,10 @@ class Channel:
     @_cached
     def gains_in_sight(self) -> FloatArray:
         """The gains in those draws in which a link is in sight. An echo has the excess loss both ways."""
-        if not self.is_steering:
+        if not self.is_modelled:
             user_gains, powers = np.hsplit(self._given_powers, [self._users])
-            return np.hstack([user_gains, self.given.echo_gains * powers**2])
-        gains = path_gains(self.scene, self.squared_ranges)
+            return np.hstack([user_gains, self._given_rows.echo_gains * powers**2])
+        gains = self._free_space_gains()
         if loss_db := statistical.link_states(self.scene.channel)[0].loss_db:
             gains *= self._by_kind(ratio(-loss_db), ratio(-2 * loss_db))
         return gains
@@ -110,16 +139,16 @@ class Channel:
     @property
     def gains_hidden(self) -> FloatArray:
         """The gains in those draws in which a link is hidden. A hidden target gives no echo."""
-        if not self.is_steering:
+        if not self.is_modelled:
             return self.gains
         return np.asarray(self.gains_in_sight * 10 ** (-self._hiding_db / 10) * self._by_kind(1, 0))
 
     @_cached
     def vectors(self) -> ComplexArray:
         """(cells, users + targets, antennas), each with the squared length ``antennas``."""
-        if self.is_steering:
+        if self.is_modelled:
             return self._steering
-        given = np.hstack([self.given.channels, self.given.target_steering])
+        given = np.hstack([self._given_rows.channels, self._given_rows.target_steering])
         powers = self._given_powers[..., None]
         return np.divide(given, np.sqrt(powers), out=self._steering.copy(), where=powers > 0)
 
@@ -163,7 +192,7 @@ class Channel:
     def attitude_errors(self) -> FloatArray:
         """In radians about each axis: (users + targets,). A user's given channel was measured with it."""
         error = math.radians(self.scene.attitude_error_deg)
-        return self._by_kind(error * self.is_steering, error)
+        return self._by_kind(error * self.is_modelled, error)
 
     @property
     def angle_variance(self) -> FloatArray:
@@ -172,12 +201,12 @@ class Channel:
 
     @_cached
     def cosine_spread(self) -> FloatArray:
-        """The covariance of the direction cosines, to first order: (cells, users + targets, 2, 2).
+        """The covariance of the direction cosines, to first order: (cells, users + targets, 3, 3).
 
         A turn moves the direction d evenly across itself. A move m sideways adds ``(I - ddᵀ) m / range``.
         """
         directions = (self.offsets / self.ranges[..., None])[..., None, :]
-        axes = geometry.array_axes(self.scene.layout, self.points)[:, None]
+        axes = geometry.array_axes(self.scene, self.points)[:, None]
         across = axes - (axes * directions).sum(axis=-1, keepdims=True) * directions
         moved = across[..., :2] * (self.position_errors / self.ranges)[..., None, None]
         slopes = np.concatenate([self.attitude_errors[:, None, None] * across, moved], axis=-1)
@@ -190,9 +219,7 @@ class Channel:
         With the direction cosines Gaussian of covariance Σ, as they are for errors well below the range,
         elements that are the lag l apart have ``a_p conj(a_q) exp(-π² lᵀΣl / 2)``. Scatter adds εI.
         """
-        from aisac.physics.steering import element_places
-
-        places = element_places(self.scene.array_shape)
+        places = self.scene.array.places
         lags = places[:, None] - places
         taper = np.exp(-(np.pi**2) / 2 * np.einsum("pqa,cnab,pqb->cnpq", lags, self.cosine_spread, lags))
         outer = self.vectors[..., :, None] * self.vectors[..., None, :].conj()
@@ -205,32 +232,44 @@ class Channel:
         amplitudes = math.sqrt(self.scene.antennas) + deviations * np.sqrt(self.scatter / 2)
         gains = np.where(self.sight_probability > 0, self.gains_in_sight, self.gains)
         closer = self.squared_ranges / np.minimum(nearest + 1e-12, self.squared_ranges)
+        if self.is_modelled and not self.scene.array.is_isotropic:
+            closer *= self.scene.array.peak_gain / self.element_gains
         luckiest = gains * closer * 10 ** (deviations * self.fading_db / 10) * amplitudes**2
         return np.asarray(luckiest[:, : self._users])
 
     @_cached
     def given(self) -> GivenChannels:
-        """Unless `is_steering`: from those that the scene holds, or else from its function or the tracer."""
-        scene, users, poses = self.scene, self._users, geometry.full_poses(self.scene, self.points)
+        """Unless `is_modelled`: from those that the scene holds, or else from its function or the tracer."""
+        scene, users, poses = self.scene, self._users, geometry.full_poses(self.scene, self.cells)
         if (held := scene.held) and (found := held.at(poses)):
             return found
-        gains, vectors = path_gains(scene, self.squared_ranges), self._steering
+        gains, vectors = self._free_space_gains(), self._steering
         channels, echo_gains = vectors[:, :users] * np.sqrt(gains[:, :users, None]), gains * self.in_sight
-        free_space = GivenChannels(poses, channels, vectors[:, users:], echo_gains[:, users:])
         if scene.channel == "ray_traced":
-            return free_space._replace(channels=traced_channels(scene, poses))
-        return ask_function(scene, free_space, self.in_sight[:, :users])
+            channels = traced_channels(scene, poses.reshape(-1, 6))
+        rows = channels, vectors[:, users:], echo_gains[:, users:], self.in_sight[:, :users]
+        *arrays, in_sight = map(self.by_uav, rows) if scene.uavs > 1 else rows
+        found = GivenChannels(poses, *arrays)
+        return found if scene.channel == "ray_traced" else ask_function(scene, found, in_sight)
+
+    @_cached
+    def _given_rows(self) -> GivenChannels:
+        if self.scene.uavs == 1:
+            return self.given
+        return GivenChannels._make(each.reshape(len(self.points), *each.shape[2:]) for each in self.given)
+
+    def _free_space_gains(self) -> FloatArray:
+        gains = path_gains(self.scene, self.squared_ranges)
+        return gains if self.scene.array.is_isotropic else gains * self.pattern_factors
 
     @_cached
     def _given_powers(self) -> FloatArray:
-        vectors = np.hstack([self.given.channels, self.given.target_steering])
+        vectors = np.hstack([self._given_rows.channels, self._given_rows.target_steering])
         return np.asarray((vectors.real**2 + vectors.imag**2).mean(axis=-1))
 
     @_cached
     def _steering(self) -> ComplexArray:
-        from aisac.physics.steering import steering
-
-        return steering(self.cosines, self.scene.array_shape)
+        return self.scene.array.response(self.cosines)
 
     @_cached
     def _slant(self) -> FloatArray:
@@ -259,18 +298,20 @@ def with_channels(scene: Scene, points: FloatArray) -> Scene:
 
 
 def with_stored(scene: Scene, points: FloatArray, cells: Mapping[str, Any]) -> Scene:
-    """The scene holding a result's `GIVEN_VARIABLES` at these poses, so that their source is not needed.
+    """The scene holding a result's `given_variables` at these poses, so that their source is not needed.
 
     Each has the cells along its first axis, and may be padded beyond the scene's sizes.
     """
-    if not scene.has_given_channels or GIVEN_VARIABLES[0] not in cells:
+    names = given_variables(scene.uavs)
+    if not scene.has_given_channels or names[0] not in cells:
         return scene
-    targets, antennas = len(scene.targets), scene.antennas
-    shapes = (len(scene.users), antennas), (targets, antennas), (targets,)
+    users, targets, uavs = len(scene.users), len(scene.targets), (scene.uavs,) * (scene.uavs > 1)
+    shapes = (users, *uavs, scene.antennas), (targets, *uavs, scene.antennas), (targets, *uavs)
     arrays: list[Any] = [
         np.array(cells[name])[:, *map(slice, shape)] if shape[0] else np.empty((len(points), *shape))
-        for name, shape in zip(GIVEN_VARIABLES, shapes, strict=True)
+        for name, shape in zip(names, shapes, strict=True)
     ]
+    arrays = [array.swapaxes(1, 2) for array in arrays] if uavs else arrays
     if any(np.isnan(array).any() for array in arrays):
         return scene
     return scene.holding(GivenChannels(geometry.full_poses(scene, points), *arrays))

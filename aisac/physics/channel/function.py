@@ -23,6 +23,8 @@ _LARGEST = 1e50  # whose fourth power is still a number
 class Sight:
     """One cell, as a user's channel sees it. A slot that does not sense has no targets.
 
+    In a fleet, all but ``users`` and ``targets`` start with a further axis, the UAVs, and so do the answers.
+
     Attributes
     ----------
     uav : (3,)
@@ -62,7 +64,7 @@ def ask_function(scene: Scene, free_space: GivenChannels, user_in_sight: BoolArr
             plain = (found[name][cell].copy() for name in GIVEN_VARIABLES)
             answer = call(Sight(uav, users.copy(), targets.copy(), *plain, user_in_sight[cell].copy(), seed))  # type: ignore[call-arg]
             for name, value in _entries(answer):
-                found[name][cell] = _checked(name, value, found[name].shape[1:])
+                found[name][cell] = _checked(name, value, found[name].shape[1:], "uav, " * (scene.uavs > 1))
     return free_space._replace(**found)
 
 
@@ -77,7 +79,7 @@ def _entries(answer: Any) -> list[tuple[str, Any]]:
     return list(answer.items())
 
 
-def _checked(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray | FloatArray:
+def _checked(name: str, value: Any, shape: tuple[int, ...], leading: str) -> ComplexArray | FloatArray:
     try:
         array = np.asarray(value, dtype=complex)
     except (TypeError, ValueError):
@@ -85,7 +87,7 @@ def _checked(name: str, value: Any, shape: tuple[int, ...]) -> ComplexArray | Fl
     if array.size == 0 and 0 in shape:
         return np.empty(shape)
     if array.shape != shape:
-        raise BadAnswerError(f"{name} of shape {array.shape}, where ({_AXES[name]}) is {shape}")
+        raise BadAnswerError(f"{name} of shape {array.shape}, where ({leading}{_AXES[name]}) is {shape}")
     if not (abs(array) < _LARGEST).all():
         raise BadAnswerError(f"{name} that hold NaN, infinity or a number beyond {_LARGEST:g}")
     if name != "echo_gains":

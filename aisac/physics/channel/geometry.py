@@ -2,6 +2,7 @@
 
 ``points`` is (..., 2): x and y of a level UAV that faces north, at the scene's altitude. Or it is (..., 6):
 x, y, the height above the ground, yaw, pitch and roll, in metres and degrees. Vectors are east, north and up.
+A fleet's cells are (cells, uavs, 2 or 6).
 """
 
 import numpy as np
@@ -33,7 +34,7 @@ def uav_positions(scene: Scene, points: FloatArray) -> FloatArray:
 
 def ground_positions(scene: Scene) -> FloatArray:
     """Of the users, then the targets: shape (users + targets, 3)."""
-    return _raised(scene, np.array(scene.users + scene.targets), scene.heights)
+    return _raised(scene, np.array(scene.users + scene.targets).reshape(-1, 2), scene.heights)
 
 
 def target_positions(scene: Scene, places: FloatArray) -> FloatArray:
@@ -49,14 +50,9 @@ def _raised(scene: Scene, xy: FloatArray, height: FloatArray | float) -> FloatAr
     return positions
 
 
-def level_axes(layout: str) -> FloatArray:
-    """The array's two axes on a level UAV that faces north, shape (2, 3). A line has only the first."""
-    return np.array([[0.0, 0, -1], [0, 0, 0]] if layout == "vertical" else [[1.0, 0, 0], [0, 1, 0]])
-
-
-def array_axes(layout: str, points: FloatArray) -> FloatArray:
-    """The same at these poses, shape (..., 2, 3)."""
-    return level_axes(layout) @ body_frames(points)
+def array_axes(scene: Scene, points: FloatArray) -> FloatArray:
+    """`AntennaArray.axes` at these poses, as east, north and up: shape (..., 3, 3)."""
+    return scene.array.axes @ body_frames(points)
 
 
 def body_frames(points: FloatArray) -> FloatArray:
@@ -84,10 +80,11 @@ def squared_lengths(vectors: FloatArray) -> FloatArray:
     return np.maximum(vectors[..., 0] ** 2 + vectors[..., 1] ** 2 + vectors[..., 2] ** 2, _NEAREST_M**2)
 
 
-def direction_cosines(layout: str, points: FloatArray, offsets: FloatArray, ranges: FloatArray) -> FloatArray:
-    """Along the array's axes, for ``offsets`` (..., places, 3) from the UAV: shape (..., places, 2)."""
+def direction_cosines(
+    scene: Scene, points: FloatArray, offsets: FloatArray, ranges: FloatArray
+) -> FloatArray:
+    """Along the array's axes, for ``offsets`` (..., places, 3) from the UAV: shape (..., places, 3)."""
     if points.shape[-1] > 2:
         offsets = (offsets[..., None, :] * body_frames(points)[..., None, :, :]).sum(axis=-1)
-    if layout == "vertical":
-        return np.stack([-offsets[..., 2] / ranges, np.zeros(ranges.shape)], axis=-1)
-    return offsets[..., :2] / ranges[..., None]
+    axes = scene.array.axes  # each of which lies along one of the UAV's own
+    return offsets[..., abs(axes).argmax(axis=1)] * axes.sum(axis=1) / ranges[..., None]

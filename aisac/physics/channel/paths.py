@@ -48,13 +48,12 @@ def origins(scene: Scene) -> list[Origin]:
 
 def traced_channels(scene: Scene, poses: FloatArray) -> ComplexArray:
     """``h_k`` as the sum over its paths: (cells, users, antennas). Free space is that of ``beta0_db``."""
-    from aisac.physics.steering import steering
-
     channels = np.zeros((len(poses), len(scene.users), scene.antennas), complex)
-    uavs, axes = geometry.uav_positions(scene, poses), geometry.array_axes(scene.layout, poses)
+    uavs, axes = geometry.uav_positions(scene, poses), geometry.array_axes(scene, poses)
     for user, origin in enumerate(origins(scene)):
         for cell, (amplitudes, directions) in enumerate((scene.paths or from_memory)(origin, uavs)):
-            vectors = steering((directions[:, None] * axes[cell]).sum(axis=-1), scene.array_shape)
+            cosines = (directions[:, None] * axes[cell]).sum(axis=-1)
+            vectors = scene.array.response(cosines) * np.sqrt(scene.array.element_gains(cosines))[:, None]
             # A signal arrives as hᴴw, so h holds the conjugates.
             channels[cell, user] = (amplitudes.conj()[:, None] * vectors).sum(axis=0)
     return np.asarray(channels * math.sqrt(ratio(scene.beta0_db)))
@@ -68,7 +67,7 @@ def trace_ahead(problems: Iterable[tuple[Scene, FloatArray]]) -> None:
             scene.held and scene.held.at(geometry.full_poses(scene, points))
         ):
             for origin in origins(scene):
-                wanted[origin].append(geometry.uav_positions(scene, points))
+                wanted[origin].append(geometry.uav_positions(scene, points).reshape(-1, 3))
     for origin, uavs in wanted.items():
         from_memory(origin, np.concatenate(uavs))
 

@@ -38,9 +38,10 @@ def path_gains(scene: Scene, squared_ranges: FloatArray) -> FloatArray:
 
 
 def peak_gains(scene: Scene) -> FloatArray:
-    """Each point's gain with the UAV right above it: (users + targets,)."""
+    """Each point's gain with the UAV right above it, and at the peak of the pattern: (users + targets,)."""
     above = np.maximum(abs(scene.altitude_m - scene.heights), min(scene.altitude_m, 1.0))
-    return path_gains(scene, above**2)
+    passes = np.repeat([1, 2], [len(scene.users), len(scene.targets)])
+    return path_gains(scene, above**2) * scene.array.peak_gain**passes
 
 
 def least_scatter(scene: Scene) -> float:
@@ -52,8 +53,8 @@ def largest_cosine_variance(scene: Scene) -> float:
     """Of any direction cosine of a link in sight, wherever the UAV is at the scene's altitude."""
     error = max(math.hypot(scene.user_error_m, random_states(scene)[0].spread_m), scene.target_error_m)
     # The cosine down changes fastest 35° off the vertical, and those across it right below.
-    shift = error / scene.altitude_m * (0.385 if scene.layout == "vertical" else 1)
-    return shift**2 + math.radians(scene.attitude_error_deg) ** 2
+    shift = error / scene.altitude_m * (1 if scene.array.has_heading else 0.385)
+    return (shift**2 + math.radians(scene.attitude_error_deg) ** 2) * scene.array.stretch**2
 
 
 def channel_error(scene: Scene) -> float:

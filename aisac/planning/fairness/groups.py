@@ -14,6 +14,7 @@ import numpy as np
 
 from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.physics.channel import Channel
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.scenario import Scenario
 from aisac.scenario.grid import Grid
@@ -117,19 +118,19 @@ class _MmseRates:
     """
 
     def __init__(self, scene: Scene, points: FloatArray, size: int) -> None:
-        radio, (columns, rows), channel = scene.radio, scene.array_shape, Channel(scene, points)
+        radio, channel = scene.radio, Channel(scene, points)
         downlink, uplink = radio.budget / size / radio.dl_noise, radio.user_power / radio.ul_noise
         power = np.minimum(
             np.inf if scene.links == "uplink" else downlink, np.inf if scene.links == "downlink" else uplink
         )
         snr = channel.gains * power * scene.antennas
-        leak = channel.scatter / scene.antennas + channel.angle_variance * (columns**2 + rows**2 - 2) / 4
+        leak = channel.scatter / scene.antennas + channel.angle_variance * scene.array.sensitivity
         snr = np.minimum(snr / (1 + (size - 1) * (snr * leak).mean(axis=1, keepdims=True)), 1e10)
         self.vectors = channel.vectors * np.sqrt(snr / scene.antennas)[..., None]
         self.diagonal, self.rows = 1 + snr, dict[int, ComplexArray]()
         self.distortion = radio.distortion
-        # Outside free space a cell gives up a hidden user's floors, and keeps the rest.
-        margin = 0 if scene.channel != "free_space" else 4 if scene.is_uncertain else 1
+        # A cell that keeps most floors gives up a weak user's, and still serves the rest.
+        margin = 0 if Problem.of(scene).keeps_most_floors else 4 if scene.is_uncertain else 1
         self.floor = max(radio.dl_floor, radio.ul_floor) * margin
 
     def _gram_rows(self, group: list[int]) -> ComplexArray:

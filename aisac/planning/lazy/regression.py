@@ -9,7 +9,6 @@ from aisac.physics.channel import Channel
 from aisac.physics.scene import Scene
 from aisac.planning.task import Task
 from aisac.planning.values import CellTable
-from aisac.scenario.channels import FREE_SPACE
 
 _LEAKAGES = (1.0, 0.03)  # parts of the errors' leakage that the beams are taken to leave
 _NUMBERS_AT_ONCE = 2_000_000
@@ -39,8 +38,8 @@ class RateRegression:
         is_usable = _weakest(features, self._is_member) >= self._least_feasible
         rates = np.stack([_terms(each, self._is_member) @ self._weights for each in features]).clip(1e-3)
         rates *= self._is_member & is_usable[..., None]
-        is_open = self.task.scenario.channel_model == FREE_SPACE
-        misses = ~is_usable if is_open else (features[..., -1] * self._is_member).sum(axis=2)
+        hidden = (features[..., -1] * self._is_member).sum(axis=2)
+        misses = hidden if self.task.scenario.keeps_most_floors else ~is_usable
         return CellTable(rates.sum(axis=2), is_usable, misses.astype(np.int64), rates, rates[..., :0])
 
     def _features_in(self, slot: int) -> FloatArray:
@@ -56,11 +55,11 @@ class RateRegression:
 
     def _mmse(self, scene: Scene, points: FloatArray) -> FloatArray:
         """Each user's rates at equal powers, with errors as noise. Last comes whether it is hidden."""
-        channel, radio, (columns, rows) = Channel(scene, points), scene.radio, scene.array_shape
+        channel, radio = Channel(scene, points), scene.radio
         members, streams = self.members, self.members.shape[1]
         vectors = channel.vectors[:, members]
         gram, gains = vectors.conj() @ vectors.mT, channel.gains[:, members] * self._is_member
-        leak = channel.scatter + channel.angle_variance * scene.antennas * (columns**2 + rows**2 - 2) / 4
+        leak = channel.scatter + channel.angle_variance * scene.antennas * scene.array.sensitivity
         downlink = radio.budget / self._is_member.sum(axis=1, keepdims=True) / radio.dl_noise
         found = []
         for snr in gains * downlink, gains * radio.user_power[members] / radio.ul_noise:

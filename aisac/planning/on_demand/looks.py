@@ -66,7 +66,7 @@ class Looks:
                 return False
         else:
             wanted = [self._near(slot, place) for slot, place in enumerate(around.places)]
-        floors = self.scenario.least_sensing_db + np.array(RAISED_DB) - _TOLERANCE_DB
+        floors = self.scenario.shared_sensing_db + np.array(RAISED_DB) - _TOLERANCE_DB
         least = np.full((self.task.slots, self.task.size), -np.inf)
         for psi in range(2, len(RAISED_DB)):
             for slot, (known, table) in self._cells[-1].items():

@@ -6,6 +6,7 @@ import numpy as np
 
 from aisac.base import limits
 from aisac.base.arrays import FloatArray
+from aisac.physics.antennas import AntennaArray
 from aisac.physics.target_state import FIRST_COVARIANCE, Motion, position_error
 from aisac.planning.on_demand.looks import Looks, keeps_bound, position_errors, sight
 from aisac.planning.on_demand.search import best_within, sharpest
@@ -93,7 +94,7 @@ def _out_of_reach(task: Task, route: Route) -> OutOfReachError:
     slot, target = divmod(int(errors.argmax()), errors.shape[1])
     name = f" ({scenario.target_names[target]})" if scenario.target_names else ""
     least = float(Context(prec=3, rounding=ROUND_CEILING).create_decimal(errors.max()))
-    remedy = "a planar array" if scenario.layout == "vertical" else "more antennas"
+    remedy = "more antennas" if AntennaArray.of(scenario).has_heading else "a planar array"
     is_hidden = sight(task, slot, route.places[slot : slot + 1])[0, target] < 0.5
     remedy = "a greater height" if is_hidden else remedy
     return OutOfReachError(

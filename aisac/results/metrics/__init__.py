@@ -1,17 +1,21 @@
 """Numbers that follow from a solved cell: users' own, and the built-in ones."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from aisac.base import limits
+from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, nearest
 from aisac.physics.scene import Scene
 from aisac.results.metrics import built_in
 from aisac.results.metrics.metric import Metric
-from aisac.results.variables import is_taken
+from aisac.results.variables import Cells, is_taken
 from aisac.scenario import Scenario, keys
+from aisac.scenario.quantities import BUILT_IN_METRICS, CELL_VARIABLES, Quantity
 
 BUILT_IN: dict[str, Metric] = {
-    known.name: known for known in (built_in.position_crb, built_in.pattern_gain, built_in.throughput_bound)
+    name: getattr(built_in, name) for name in (*BUILT_IN_METRICS, "throughput_bound")
 }
 
 
@@ -33,10 +37,12 @@ def as_metric(given: Any, scenario: Scenario) -> Metric:
 
 
 def as_metrics(given: Any, scenario: Scenario) -> dict[str, Metric]:
-    """By the names of their variables, from None, one metric or several."""
+    """By the names of their variables, from None, one metric or several. The problem's own come first."""
     listed = [] if given is None else given if isinstance(given, list | tuple) else [given]
+    if len(listed) > limits.METRICS:
+        raise AisacError(f"{len(listed):,} metrics are too many: a result has at most {limits.METRICS}.")
     found: dict[str, Metric] = {}
-    for each in (as_metric(each, scenario) for each in listed):
+    for each in (as_metric(each, scenario) for each in (*scenario.problem_metrics, *listed)):
         if found.setdefault(each.name, each) != each:
             raise AisacError(
                 f"Two metrics are called {each.name}: give one another name, as with "
@@ -47,5 +53,16 @@ def as_metrics(given: Any, scenario: Scenario) -> dict[str, Metric]:
 
 def recalled(record: Mapping[str, Any]) -> Metric:
     """From `Metric.recorded`. It has its function only if this process has defined the very same one."""
-    about = {key: record[key] for key in ("minimise", "units", "per")}
-    return Metric.recalled(record, record["label"], BUILT_IN.get(record["name"]), **about)
+    return Metric.from_record(record, BUILT_IN.get(record["name"]))
+
+
+def measure(
+    quantity: Quantity, per: str | None, scene: Scene, points: FloatArray, cells: Cells
+) -> tuple[str, FloatArray]:
+    """What a quantity of the scene's problem has a number for, and its values in these solved cells."""
+    if isinstance(quantity, str) and quantity in CELL_VARIABLES:
+        return str(per), cells[quantity]
+    found = Metric.of(BUILT_IN[quantity] if isinstance(quantity, str) else quantity)
+    found = found.using(bandwidth_mhz=scene.ranging_mhz) if quantity == "position_crb" else found
+    found = replace(found, per=per).shaped_in(scene, points)
+    return str(found.per), found.compute(scene, points, cells)

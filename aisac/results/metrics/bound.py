@@ -51,7 +51,11 @@ def _rates(sinrs: FloatArray, distortion: float) -> FloatArray:
 
 def _least_light(links: Links, steering: ComplexArray, echo_gains: FloatArray) -> FloatArray:
     """The ``bᴴ R b`` that each floor needs, given that the other targets get at least theirs."""
-    floor, squares = links.sensing_floor / links.processing_gain / _SLACK, (np.abs(steering) ** 2).sum(axis=1)
+    floors = np.broadcast_to(links.sensing_floor, len(links.echo_gains))[links.echo_gains > 0]
+    floor, squares = (
+        np.maximum(floors, 1e-100) / links.processing_gain / _SLACK,
+        (np.abs(steering) ** 2).sum(axis=1),
+    )
     gains = echo_gains / links.sensing_noise_w
     light = floor / (gains * squares)
     for _ in range(50 if len(light) > 1 else 0):

@@ -1,7 +1,7 @@
 """``@aisac.metric``: a function of a solved cell, as a variable like any other."""
 
 from collections.abc import Iterator, Sized
-from dataclasses import dataclass, replace
+from dataclasses import fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,40 +9,32 @@ import numpy as np
 from aisac.base import limits, values
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, FunctionError, check_choice
-from aisac.functions import BadAnswerError, UserFunction
-from aisac.physics.channel import Channel, with_stored
+from aisac.functions import BadAnswerError
+from aisac.physics.channel import with_stored
+from aisac.physics.naming import with_beams_stacked
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
+from aisac.results.labels import cell_sizes
 from aisac.results.variables import VARIABLES, Cells
 from aisac.scenario import Scenario
+from aisac.scenario.quantities import PER, MetricFunction
 from aisac.solvers.custom.links import Links
 
-_PER = {"cell": (), "user": ("user",), "target": ("target",)}
 _PROBED_PLACES = ((0.5, 0.5), (0.31, 0.72), (0.83, 0.19))  # as shares of the area
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Metric(UserFunction):
-    """``per`` says what it gives a number for. It is None until `shaped` has found out."""
+class Metric(MetricFunction):
+    """A metric that can be computed. Its ``per`` is None until `shaped` has found out."""
 
-    minimise: bool = False
-    units: str = "1"
-    per: str | None = None
-
-    kind = "metric"
-    takes = ("the cell's aisac.Links", "its variables")
-
-    @property
-    def dims(self) -> tuple[str, ...]:
-        return _PER[self.per or "cell"]
+    @classmethod
+    def of(cls, given: Any) -> Self:
+        if isinstance(given, MetricFunction) and not isinstance(given, cls):  # as a scenario holds it
+            given = cls(**{field.name: getattr(given, field.name) for field in fields(given)})
+        return super().of(given)
 
     @property
     def long_name(self) -> str:
         return self.label.replace("_", " ")
-
-    def recorded(self) -> dict[str, Any]:
-        """Fit for JSON. Unlike its `identity`, all that a result needs where the function is absent."""
-        about = {"label": self.label, "minimise": self.minimise, "units": self.units, "per": self.per}
-        return self.identity() | about
 
     def under(self, scenario: Scenario) -> Self:
         """With the setting that a built-in needs and no cell depends on. Ask it for each landscape."""
@@ -52,7 +44,12 @@ class Metric(UserFunction):
 
     def check_able(self, scene: Scene) -> None:
         """Refuse, before any work, what has no meaning here."""
-        if self.is_built_in and self.name == "throughput_bound" and scene.is_uncertain:
+        if not self.is_built_in or self.name != "throughput_bound":
+            return
+        if scene.uavs > 1 or scene.extra_beams:
+            cause = f"uavs = {scene.uavs}" if scene.uavs > 1 else f"extra_beams = {scene.extra_beams}"
+            raise AisacError(f"throughput_bound is a bound for one UAV without extra beams, but {cause}.")
+        if scene.is_uncertain:
             cause = f"the channel {scene.channel}" if scene.is_statistical else "errors"
             raise AisacError(
                 f"throughput_bound does not hold for the mean under {cause}: ask for it in a scenario "
@@ -66,6 +63,10 @@ class Metric(UserFunction):
         found = np.empty((len(points), *(sizes[dim] for dim in self.dims)))
         if not found.size:  # a slot that does not sense has no targets
             return found
+        from aisac.solvers.custom.idle import is_idle  # which loads the compiler
+
+        if self in Problem.of(scene).quantities and is_idle(self, scene, points):
+            return np.full(found.shape, np.nan)
         with self.running() as call:
             for row, arguments in enumerate(_arguments(scene, points, cells)):
                 if (answer := _numbers(call(*arguments))).shape != found.shape[1:]:
@@ -80,11 +81,20 @@ class Metric(UserFunction):
             return self
         scene = Scene.of(scenario.with_valid({"channel": "free_space"}), 1).without_errors()
         scene = scene.serving(range(min(len(scene.users), scenario.streams or len(scene.users))))
-        shape = self._probed(scene, scenario)
+        places = np.array(_PROBED_PLACES) * (scenario.width_m, scenario.height_m)
+        return self.shaped_in(
+            scene, places[np.indices((3, scene.uavs)).sum(axis=0) % 3] if scene.uavs > 1 else places
+        )
+
+    def shaped_in(self, scene: Scene, points: FloatArray) -> Self:
+        """The same from trying it at these poses."""
+        if self.per:
+            return self
+        shape = self._probed(scene, points)
         if shape == (len(scene.users),) == (len(scene.targets),):
             scene = scene.sensing([0, *range(len(scene.targets))])
             try:
-                shape = self._probed(scene, scenario)
+                shape = self._probed(scene, points)
             except FunctionError:
                 shape = (-1,)
         kinds = {(): "cell", (len(scene.targets),): "target", (len(scene.users),): "user"}
@@ -96,21 +106,15 @@ class Metric(UserFunction):
             )
         return replace(self, per=kinds[shape])
 
-    def _probed(self, scene: Scene, scenario: Scenario) -> tuple[int, ...]:
+    def _probed(self, scene: Scene, points: FloatArray) -> tuple[int, ...]:
         """The shape of its first answer. Only if it fails at every place tried is that its fault."""
-        from aisac.physics.evaluator import Beams
-        from aisac.results.evaluation import describe_designs
-        from aisac.solvers.interface import Designs
+        from aisac.solvers.custom.idle import made_up
 
-        points = np.array(_PROBED_PLACES) * (scenario.width_m, scenario.height_m)
-        matched = Channel(scene, points).vectors / np.sqrt(scene.antennas)
-        beams = Beams(matched * np.sqrt(scene.radio.budget / scene.points), matched)
-        cells = describe_designs(scene, points, Designs(beams, np.zeros(len(points), dtype=bool)))
         failures = []
-        for arguments in _arguments(scene, points, cells):
+        for point in points[:3]:
             try:
                 with self.running() as call, np.errstate(all="ignore"):
-                    return _numbers(call(*arguments)).shape
+                    return _numbers(call(*made_up(scene, point[None], 0))).shape
             except FunctionError as failure:
                 failures.append(failure)
         raise failures[0]
@@ -139,16 +143,18 @@ def metric(
     name, revision
         As for `aisac.solver`.
     """
-    per = per and check_choice("per", per, _PER)
+    per = per and check_choice("per", per, PER)
     is_less_better = bool(values.checked("minimise", minimise, values.flag))
     return Metric.decorate(function, name, revision, minimise=is_less_better, units=str(units), per=per)
 
 
 def _arguments(scene: Scene, points: FloatArray, cells: Cells) -> Iterator[tuple[Links, dict[str, Any]]]:
     """Each cell's own copies, so that a metric may write to them."""
-    sizes = {"user": len(scene.users), "target": len(scene.targets), "antenna": scene.antennas}
+    sizes = cell_sizes(scene)
     within = {name: tuple(map(slice, VARIABLES[name].shape(sizes))) for name in cells if name in VARIABLES}
     copies = {name: cells[name][(slice(None), *part)].copy() for name, part in within.items()}
+    copies.setdefault("tx_extra", np.empty((len(points), 0, scene.antennas), complex))
+    copies = with_beams_stacked(scene, copies)
     for row, links in enumerate(Links.at(with_stored(scene, points, cells), points)):
         yield links, {name: column[row] for name, column in copies.items()}
 

@@ -19,6 +19,10 @@ class FunctionSolver(UserFunction, Solver):
     def design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.solvers.custom.answers import collect_designs
 
+        if self.is_built_in and scene.uavs > 1:
+            from aisac.solvers.heedless import design_heedlessly
+
+            return design_heedlessly(self.design, scene, points)
         with self.running() as function:
             return collect_designs(self.label, function, scene, points)
 

@@ -3,7 +3,7 @@
 import math
 
 from aisac.compiled import helper
-from aisac.physics.evaluator import TOLERANCE
+from aisac.physics.problem import TOLERANCE
 from aisac.solvers.exact.algebra import update_responses
 from aisac.solvers.exact.vectors import set_scaled
 from aisac.solvers.exact.workspace import Work

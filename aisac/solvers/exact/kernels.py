@@ -29,7 +29,7 @@ class Outputs(NamedTuple):
 @kernel("the fast solver")
 def solve_steering(
     memory: tuple[Any, ...],
-    array_shape: tuple[int, int],
+    lattice: tuple[int, int],
     cosines: FloatArray,
     gains: FloatArray,
     ul_gains: FloatArray,
@@ -41,7 +41,7 @@ def solve_steering(
     reflectors, real = np.empty((count, antennas)), np.empty(antennas)
     for index in range(cells):
         describe_cell(work, gains[index], ul_gains[index])
-        fill_steering(cosines[index], array_shape, vectors)
+        fill_steering(cosines[index], lattice, vectors)
         for point in range(cell.points):
             fold(vectors[cell.place[point]], reflectors[point])
         enter_span(work, reflectors)

@@ -6,7 +6,8 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, ComplexArray, FloatArray
 from aisac.physics.channel import Channel
-from aisac.physics.evaluator import TOLERANCE, Beams, Figures, assess
+from aisac.physics.evaluator import Beams, Figures, assess
+from aisac.physics.problem import TOLERANCE
 from aisac.physics.scene import Scene
 
 

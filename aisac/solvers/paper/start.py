@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from aisac.base.arrays import ComplexArray, FloatArray
+from aisac.physics.problem import Problem
 from aisac.solvers.paper.problem import CellProblem, Design, Floors, shortfalls
 from aisac.solvers.paper.relaxation import whitener
 from aisac.solvers.receivers import mmse_receivers
@@ -26,7 +27,7 @@ _FAINT = 1e-4  # the amplitude of a beam that is not needed: the steps scale by 
 def starting_design(cell: CellProblem) -> tuple[Design, Floors]:
     """The best design under all floors, or else under fewer and fewer.
 
-    In free space the users' floors go at once, and then the targets'. Elsewhere they go one at a time.
+    In a best effort the users' floors go at once, and then the targets'. Otherwise they go one at a time.
     """
     floors, points = cell.floors, np.arange(cell.users + cell.targets)
     designs = list(_candidates(cell, floors))
@@ -36,7 +37,7 @@ def starting_design(cell: CellProblem) -> tuple[Design, Floors]:
         scores = [cell.score(design, floors) for design in designs]
         if max(scores) > -np.inf:
             break
-        if cell.scene.channel == "free_space":
+        if not Problem.of(cell.scene).keeps_most_floors:
             floors = floors.without((points < cell.users) | (stage > 0))
         else:
             missed = [shortfalls(cell.figures(design), floors) for design in designs]

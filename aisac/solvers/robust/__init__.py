@@ -7,6 +7,7 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.physics.evaluator import Beams
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.solvers.robust.batch import NO_FLOOR, PENALTY, Batch
 from aisac.solvers.robust.margins import ACCEPTED, WORTH_TRYING, calibrate
@@ -43,7 +44,7 @@ def _design(batch: Batch, infeasible: BoolArray, effort: int) -> Beams:
     if len(cell):
         x[cell], outage[cell] = _keep_floors(batch, cell, effort)
     cell = every[outage > min(WORTH_TRYING * target, 0.999)]
-    if len(cell) and batch.scene.channel == "free_space":
+    if len(cell) and not Problem.of(batch.scene).keeps_most_floors:
         x[cell] = _best_effort(batch, cell, effort)
     elif len(cell):
         x[cell] = keep_most_floors(batch, cell, is_hopeless[cell], effort)

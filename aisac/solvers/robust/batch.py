@@ -84,7 +84,7 @@ class Batch:
             users=self.users,
             points=self.count,
             rank=rows.shape[1] // self.count,
-            parts=1 if self.channel.is_steering else 2,
+            parts=1 if self.channel.folds else 2,
             axes=rows.shape[2],
             states=2 if self.scene.is_statistical else 1,
             has_beams=True,
@@ -163,7 +163,7 @@ class Batch:
 
     def _on_antennas(self, cell: IntArray, found: FloatArray) -> Beams:
         basis = None if self._basis is None else self._basis[cell]
-        beams = as_vectors(found, basis, self.channel.is_steering)
+        beams = as_vectors(found, basis, self.channel.folds)
         return Beams(beams[:, : self.count], beams[:, self.count :])
 
     def _by_leaning(self, x: FloatArray) -> Iterator[tuple[bool, IntArray]]:

@@ -5,7 +5,7 @@ independent axes. Then ``E[a aᴴ]`` is the sum of ``f fᴴ`` over the rows::
 
     f = a exp(-|t|²/2) (jt₁)^α (jt₂)^β / sqrt(α! β!)
 
-The first is the mean vector, and the others are its angular *spread*. Those of a steering vector read
+The first is the mean vector, and the others are its angular *spread*. Those of a lattice read
 backwards as their own conjugates, and fold into real rows. Any other f is the two real rows f and jf.
 """
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.physics.channel import Channel
-from aisac.physics.steering import element_places, folded, unfolded
+from aisac.physics.steering import folded, unfolded
 from aisac.solvers.robust_size import orders
 
 RARE = 2  # the row of `Model.fading` that floors count on
@@ -56,13 +56,13 @@ class Model(NamedTuple):
 def model_of(channel: Channel) -> tuple[Model, ComplexArray | None]:
     """The model, and for a large array the basis (cells, antennas, axes) that its rows refer to."""
     scene, radio, users = channel.scene, channel.scene.radio, len(channel.scene.users)
-    terms, left_out = _expansion(channel)
-    rows = folded(terms).real if channel.is_steering else terms
+    terms, left_out = expansion(channel)
+    rows = folded(terms).real if channel.folds else terms
     rows, basis = rows.reshape(len(terms), -1, scene.antennas), None
     if rows.shape[1] < scene.antennas:
         basis, factor = np.linalg.qr(rows.mT)
         rows = factor.mT
-    if not channel.is_steering:
+    if not channel.folds:
         pairs = np.ascontiguousarray(np.stack([rows, 1j * rows], axis=2))
         rows = pairs.view(float).reshape(len(rows), 2 * rows.shape[1], -1)
     gains, fading, chance = _fading(channel)
@@ -74,11 +74,11 @@ def model_of(channel: Channel) -> tuple[Model, ComplexArray | None]:
     return Model(*arrays), basis
 
 
-def as_vectors(coordinates: FloatArray, basis: ComplexArray | None, is_steering: bool) -> ComplexArray:
+def as_vectors(coordinates: FloatArray, basis: ComplexArray | None, folds: bool) -> ComplexArray:
     """From (cells, beams, axes) back to the antennas."""
-    vectors = coordinates if is_steering else coordinates.view(complex)
+    vectors = coordinates if folds else coordinates.view(complex)
     vectors = vectors if basis is None else vectors @ basis.mT
-    return unfolded(vectors.real) if is_steering else np.asarray(vectors, complex)
+    return unfolded(vectors.real) if folds else np.asarray(vectors, complex)
 
 
 def _fading(channel: Channel) -> tuple[FloatArray, FloatArray, FloatArray]:
@@ -100,10 +100,10 @@ def _fading(channel: Channel) -> tuple[FloatArray, FloatArray, FloatArray]:
     return mean, np.stack([first, second, rare], axis=1) / (mean[:, None] + 1e-300) + _NO_GAIN**0.5, chance
 
 
-def _expansion(channel: Channel) -> tuple[ComplexArray, FloatArray]:
+def expansion(channel: Channel) -> tuple[ComplexArray, FloatArray]:
     """The rows f as (cells, points, rank, antennas), and the share of each point's power that they miss."""
     antennas, vectors = channel.scene.antennas, channel.vectors
-    if channel.is_steering:
+    if channel.folds:
         vectors = vectors * np.sqrt(vectors[..., -1:]).conj()  # with the phase of the array's centre
     first, second = _phase_errors(channel)
     taper = np.exp(-(first**2 + second**2) / 2)
@@ -126,7 +126,12 @@ def _powers(errors: FloatArray, exponents: IntArray) -> FloatArray:
 def _phase_errors(channel: Channel) -> tuple[FloatArray, FloatArray]:
     """t₁ and t₂, each (cells, points, elements). The axes are those of the covariance's Cholesky factor."""
     spread = channel.cosine_spread[..., None]
-    along, across = np.pi * element_places(channel.scene.array_shape).T
+    places = np.pi * channel.scene.array.places
+    if places[:, 2].any():  # a direction has two degrees of freedom, so the third axis has no variance
+        variances, axes = np.linalg.eigh(channel.cosine_spread)
+        errors = places @ (axes * np.sqrt(variances.clip(0))[..., None, :])
+        return errors[..., 2], errors[..., 1]
+    along, across, _ = places.T
     leading = np.sqrt(spread[:, :, 0, 0])
     shared = spread[:, :, 0, 1] / (leading + 1e-150)
     rest = np.sqrt(np.maximum(spread[:, :, 1, 1] - shared**2, 0))

@@ -191,7 +191,7 @@ def _try_leaning(batch: Batch, best: Runs, reach: float) -> None:
 def _crowding(batch: Batch, cell: IntArray) -> tuple[FloatArray, IntArray]:
     """The share of each user's mean vector that nulling the others leaves, and the user most like it."""
     means, identity = batch.model.rows[cell, :: batch.problem.rank], np.eye(batch.count)
-    if not batch.channel.is_steering:
+    if not batch.channel.folds:
         means = means.view(complex)
     gram = means.conj() @ means.mT
     room = 1 / np.diagonal(np.linalg.inv(gram + 1e-6 * identity), axis1=1, axis2=2).real

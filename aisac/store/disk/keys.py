@@ -13,10 +13,13 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray, IntArray
 from aisac.functions import Method
+from aisac.physics.given import given_variables
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.planning.fairness.groups import Groups, choose_groups
+from aisac.results.labels import cell_sizes
 from aisac.results.variables import (
-    GIVEN_CHANNELS,
+    HOMES,
     VARIABLES,
     Cells,
     CellVariable,
@@ -38,7 +41,14 @@ _WHERE: dict[str, Callable[["Spec"], bool]] = {
     "outage_probability": lambda spec: spec.scene.is_uncertain,
     "user_throughput": lambda spec: bool(spec.groups),
     **dict.fromkeys(OF_SIGHT, lambda spec: spec.scene.channel != "free_space"),
-    **dict.fromkeys(GIVEN_CHANNELS, lambda spec: spec.scene.has_given_channels),
+    # Working it out again could take a user's function.
+    "floors_missed": lambda spec: (
+        spec.scene.channel != "free_space" or bool(Problem.of(spec.scene).constraints)
+    ),
+    **dict.fromkeys(given_variables(1), lambda spec: spec.scene.has_given_channels and spec.scene.uavs == 1),
+    **dict.fromkeys(given_variables(2), lambda spec: spec.scene.has_given_channels and spec.scene.uavs > 1),
+    **dict.fromkeys(HOMES, lambda spec: spec.scene.uavs > 1),
+    "tx_extra": lambda spec: spec.scene.extra_beams > 0,
 }
 
 
@@ -153,8 +163,7 @@ class Spec:
 
     @cached_property
     def sizes(self) -> dict[str, int]:
-        scene = self.typical_scene
-        return {"user": len(scene.users), "target": len(scene.targets), "antenna": scene.antennas}
+        return cell_sizes(self.typical_scene)
 
     @cached_property
     def variables(self) -> dict[str, CellVariable]:
@@ -178,7 +187,7 @@ class Spec:
     @property
     def solved_variables(self) -> list[str]:
         """Those that a solve gives, whether or not they are stored."""
-        return variable_names(self.scene.has_given_channels)
+        return variable_names(self.scene.has_given_channels, self.scene.extra_beams, self.scene.uavs)
 
     def variable(self, name: str) -> CellVariable:
         return VARIABLES[name]
