@@ -33,10 +33,35 @@ PlannerLike = Planner | Callable[..., Any]
 
 
 def planner(function: Any = None, /, *, name: str | None = None, revision: int = 1) -> Any:
-    """Make a function a planner, which works wherever a planner's name does. See docs/own-planner.md.
+    """Make a function a planner, which works wherever a planner's name does.
 
-    It takes the scenario and its lazy sweep, and returns [x, y] or [x, y, z] in metres for each slot. Its
-    further arguments are options. ``name`` and ``revision`` are those of `aisac.solver`.
+    Parameters
+    ----------
+    function
+        Takes the scenario and its lazy sweep, and returns [x, y] or [x, y, z] in metres for each slot.
+        Its further arguments are options.
+    name, revision
+        As for `aisac.solver`.
+
+    Returns
+    -------
+    PlannerFunction
+        The planner, whose ``using(**options)`` gives a copy with other options. Without ``function``, a
+        decorator that makes one.
+
+    Raises
+    ------
+    AisacError
+        If ``function`` is not a function, or the name is not valid.
+
+    Examples
+    --------
+    >>> @aisac.planner
+    ... def straight(scenario, cells):
+    ...     return np.linspace(scenario.start, scenario.end, scenario.slots)
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6)
+    >>> aisac.Store("results.zarr").plan(scenario, straight).x.values
+    array([ 25., 215., 405., 595., 785., 975.])
     """
     return PlannerFunction.decorate(function, name, revision)
 

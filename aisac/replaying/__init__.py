@@ -38,26 +38,53 @@ def replay(
     along: LogSource | None = None,
     **changes: Any,
 ) -> xr.Dataset:
-    """Put the beams of a cell or a flight through fresh draws of the errors, by default 1,000.
+    """Put the beams of a cell or a flight through fresh draws of the errors.
 
-    Returns ``throughput``, ``feasible`` and the SINRs along ``draw``, and the outage probability of each
-    slot and link. A slot's ``outage`` is the share of its time in which a floor is broken. Draws are
-    independent from slot to slot, and none is one that a design has seen.
+    Draws are independent from slot to slot, and none is one that a design has seen.
 
     Parameters
     ----------
+    result
+        A cell or a flight.
+    draws
+        How many to make, by default 1,000.
+    seed
+        The same seed gives the same draws.
     typical
-        Take the typical errors and ceiling in place of the scenario's.
+        Take the typical errors and SINR ceiling in place of the scenario's.
     closed_loop
-        Fly the path ``runs`` times, by default 100, with simulated detections, a filter, and beams solved
-        for its estimates. Returns ``real_error``, ``lost`` and ``throughput`` along ``run``.
+        Fly the path with simulated detections, a filter, and beams that are solved for its estimates.
+    runs
+        How often to fly a closed loop, by default 100.
     along
         A log of the flight: ``.tlog``, ``.bin``, ``.ulg``, GPX or CSV. Each slot's beams are tried at the
-        pose that the UAV had at the slot's time, and the result adds ``planned_x``, ``planned_y``,
-        ``planned_z`` and the ``offset`` from there.
-    changes
+        pose that the UAV had at the slot's time.
+    **changes
         Errors, or other settings of the radio, the echoes and the site, such as ``user_error_m=3`` or
         ``channel="ray_traced"``.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``throughput``, ``feasible`` and the SINRs along ``draw``, and the outage probability of each slot and
+        link. A slot's ``outage`` is the share of its time in which a floor is broken. A closed loop gives
+        ``real_error``, ``lost`` and ``throughput`` along ``run``. A log adds ``planned_x``, ``planned_y``,
+        ``planned_z`` and the ``offset`` from there.
+
+    Raises
+    ------
+    AisacError
+        If ``result`` is neither a cell nor a flight, a setting cannot be changed in a replay, the log
+        cannot be read, or two arguments exclude each other, as ``along`` and ``closed_loop`` do.
+
+    Examples
+    --------
+    >>> cell = aisac.solve(aisac.load_scenario("paper"), 375, 500)
+    >>> draws = aisac.replay(cell, draws=200, user_error_m=3)
+    >>> draws.throughput.shape
+    (200,)
+    >>> bool(draws.throughput.mean() < cell.throughput)
+    True
     """
     if not isinstance(result, xr.Dataset) or "throughput" not in result:
         raise AisacError("Only a cell or a flight can be replayed, as a whole Dataset.")

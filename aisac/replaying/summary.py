@@ -21,9 +21,32 @@ _CELL_DRAWS = 40_000  # for the line that every run prints, so that it costs a l
 def summarise(result: xr.Dataset, *, versus: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """A flight's headline figures in one row, or the means of many results with their 95% intervals.
 
-    A sweep, whose maps are averaged first, and what `Store.sweep_flights` or `aisac.replay` return have a
-    row for each combination of their axes, with means over ``user_seed`` or the draws.
-    ``versus={"solver": "zf"}`` gives the differences from that solver, layout by layout.
+    Parameters
+    ----------
+    result
+        A flight, a sweep, or what `Store.sweep_flights` or `aisac.replay` returns. A sweep's maps are
+        averaged first.
+    versus
+        What to subtract. ``{"solver": "zf"}`` gives the differences from that solver, layout by layout.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each combination of the axes, with the means over ``user_seed`` or the draws. The columns
+        that end in ``_low`` and ``_high`` hold the intervals.
+
+    Raises
+    ------
+    AisacError
+        If ``result`` is none of these, or ``versus`` names an axis or a value that it does not have.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6, policy="never")
+    >>> flights = aisac.Store("results.zarr").sweep_flights(scenario, Q=[8, 12], user_seed=range(3))
+    >>> table = aisac.summarise(flights)
+    >>> int(table.average_throughput.idxmax())  # the better Q
+    12
     """
     table = statistics.summarise(result, versus=versus)
     if not is_flight(result) or result["speed"].dims != ("slot",):

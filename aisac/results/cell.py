@@ -55,20 +55,48 @@ def solve(
     metrics: Any = None,
     serving: Sequence[int] | None = None,
 ) -> xr.Dataset:
-    """The beams for a UAV above (x, y), what they deliver, and the solver's ``history``.
+    """Solve the beams for a UAV at one place, without a store.
 
     Parameters
     ----------
+    scenario
+        The users, the targets and the radio.
+    x, y
+        The UAV's position in metres east and north. It need not be a waypoint. A fleet takes lists, with
+        a number for each UAV, and so may ``z`` and ``attitude``.
     psi
-        1 for a slot that senses.
+        1 for a slot that senses, and 0 for one that only serves the users.
     slot
-        Matters only if users or targets move.
+        Matters only if users or targets move, or a setting is a list by slot.
+    solver
+        A built-in solver's name, or `a function of your own <aisac.solver>`.
     z
         Metres above the ground, by default ``altitude_m``.
     attitude
         Yaw, pitch and roll in degrees, as autopilots give them. By default the UAV is level and faces north.
     metrics
         Built-in metrics by name, or functions. Each becomes a variable.
+    serving
+        In a fleet, each user's UAV, counted from 0. By default it is the one with the strongest link.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cell: its beams, what they deliver, and the solver's ``history``. Where no design keeps every
+        floor, it holds a best effort and ``feasible`` is false.
+
+    Raises
+    ------
+    AisacError
+        If an argument is out of range, or the solver is unknown or cannot take this scenario.
+    SolverError
+        If the solver fails.
+
+    Examples
+    --------
+    >>> cell = aisac.solve(aisac.load_scenario("paper"), x=375, y=500)
+    >>> bool(cell.feasible), cell.tx_user.shape
+    (True, (6, 12))
     """
     scene, point = _cell(scenario, (x, y, z, attitude), psi, slot, serving)
     method, wanted = as_solver(solver).under(scenario), as_metrics(metrics, scenario)
@@ -100,11 +128,39 @@ def evaluate(
     metrics: Any = None,
     serving: Sequence[int] | None = None,
 ) -> xr.Dataset:
-    """What anybody's beams deliver from a UAV above (x, y). The other arguments are those of `solve`.
+    """Compute what given beams deliver from one place.
 
-    ``beams`` is a Dataset or a dictionary. It holds ``tx_user`` in sqrt(W), shape (users, antennas), and if
-    the slot senses, ``tx_target``, shape (targets, antennas). ``rx_user`` and ``rx_target`` have the same
-    shapes and any length, and are the MMSE receivers if left out.
+    Parameters
+    ----------
+    scenario
+        The users, the targets and the radio.
+    x, y
+        The UAV's position in metres east and north.
+    beams
+        A Dataset or a dictionary. It holds ``tx_user`` in sqrt(W), of shape (users, antennas), and if the
+        slot senses, ``tx_target``, of shape (targets, antennas). ``rx_user`` and ``rx_target`` have the same
+        shapes and any length. If they are left out, the MMSE receivers are used.
+    psi, slot, z, attitude, metrics
+        As for `solve`.
+
+    Returns
+    -------
+    xarray.Dataset
+        A cell with these beams, and their SINRs, throughput and power.
+
+    Raises
+    ------
+    AisacError
+        If the beams are missing or have the wrong shape, or an argument is out of range.
+
+    Examples
+    --------
+    Beams that were solved for one place lose throughput 20 m away:
+
+    >>> scenario = aisac.load_scenario("paper")
+    >>> cell = aisac.solve(scenario, 375, 500)
+    >>> bool(aisac.evaluate(scenario, 395, 500, cell).throughput < cell.throughput)
+    True
     """
     scene, point = _cell(scenario, (x, y, z, attitude), psi, slot, serving)
     scene, wanted = with_channels(_with_channels_of(beams, scene), point), as_metrics(metrics, scenario)
@@ -126,7 +182,31 @@ def _with_channels_of(beams: Mapping[Any, Any], scene: Scene) -> Scene:
 def cell_of(result: xr.Dataset, *, slot: int | None = None, group: int | None = None) -> xr.Dataset:
     """One cell of a flight or a sweep, as `solve` would give it.
 
-    Of a crowd it is the cell of one ``group``, whose scenario has that group's users alone.
+    Parameters
+    ----------
+    result
+        A flight, or a sweep in which every other dimension has been selected.
+    slot
+        The slot to take, unless ``result`` has only one.
+    group
+        The group to take, of a crowd. The cell's scenario then has that group's users alone.
+
+    Returns
+    -------
+    xarray.Dataset
+        The cell's beams, and what they deliver.
+
+    Raises
+    ------
+    AisacError
+        If the slot or the group is not in ``result``, or more than one cell is left.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6)
+    >>> flight = aisac.Store("results.zarr").plan(scenario)
+    >>> aisac.cell_of(flight, slot=2).tx_user.dims
+    ('user', 'antenna')
     """
     if not isinstance(result, xr.Dataset) or "throughput" not in result:
         raise AisacError("A cell is taken from a flight or a sweep, as a whole Dataset.")

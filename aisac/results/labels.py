@@ -87,9 +87,29 @@ def setting_of(dim: str) -> str | None:
 
 
 def scenario_of(result: xr.Dataset) -> Scenario:
-    """The scenario behind a cell, sweep or flight, with the swept values that have been selected.
+    """The scenario behind a cell, a sweep or a flight.
 
-    One slot of a flight has the height and the sensing floor that were chosen for it.
+    Parameters
+    ----------
+    result
+        A Dataset of this package, or a selection from one.
+
+    Returns
+    -------
+    Scenario
+        It has the swept values that have been selected. For one slot of a flight, it has the height and
+        the sensing floor that were chosen for that slot.
+
+    Raises
+    ------
+    AisacError
+        If the Dataset has lost its attributes or a swept label, or joins several sweeps.
+
+    Examples
+    --------
+    >>> cells = aisac.Store("results.zarr").sweep(aisac.load_scenario("paper"), Q=[8, 16])
+    >>> aisac.scenario_of(cells.sel(Q=16)).antennas
+    16
     """
     if "scenario" not in getattr(result, "attrs", ()):
         raise AisacError(
@@ -183,10 +203,34 @@ def _rounded(label: Any) -> Any:
 
 
 def feasible_share(cells: xr.Dataset, dim: Any = "waypoint") -> xr.DataArray:
-    """The share of the solved cells along ``dim`` that are feasible, or NaN where none is solved.
+    """The share of the solved cells that are feasible.
 
     The mean of ``feasible`` would count as infeasible the cells that are missing, and those that only pad a
     smaller grid.
+
+    Parameters
+    ----------
+    cells
+        A sweep, or a selection from one.
+    dim
+        The dimension or dimensions along which to count.
+
+    Returns
+    -------
+    xarray.DataArray
+        Shares from 0 to 1, or NaN where no cell is solved.
+
+    Raises
+    ------
+    AisacError
+        If ``cells`` is not a Dataset with the variable ``status``.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, layout="planar")
+    >>> cells = aisac.Store("results.zarr").sweep(scenario)
+    >>> float(aisac.feasible_share(cells.sel(slot=0, psi=0, Q=12)))
+    1.0
     """
     if not isinstance(cells, xr.Dataset) or "status" not in cells:
         raise AisacError("The feasible share needs a sweep's Dataset, with its status.")
@@ -197,9 +241,28 @@ def feasible_share(cells: xr.Dataset, dim: Any = "waypoint") -> xr.DataArray:
 
 
 def to_grid(cells: Any) -> Any:
-    """A Dataset or DataArray with ``waypoint`` turned into ``y`` and ``x``. It stays lazy.
+    """Turn the dimension ``waypoint`` into ``y`` and ``x``, for maps.
 
-    Waypoints that were left out of a selection come back as NaN.
+    Parameters
+    ----------
+    cells
+        A sweep, or one of its variables.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        The same cells, still lazy. Waypoints that were left out of a selection come back as NaN.
+
+    Raises
+    ------
+    AisacError
+        If there is no dimension ``waypoint``, or the grid changes along an axis that is not selected.
+
+    Examples
+    --------
+    >>> cells = aisac.Store("results.zarr").sweep(aisac.load_scenario("paper", columns=4, rows=3))
+    >>> aisac.to_grid(cells.throughput.sel(slot=0, psi=0, Q=12)).shape
+    (3, 4)
     """
     if "waypoint" not in cells.dims:
         raise AisacError("There is no 'waypoint' dimension to turn into a grid.")

@@ -17,7 +17,32 @@ PRESETS = {path.stem: path for path in (Path(__file__).parent / "presets").glob(
 
 
 def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -> Scenario:
-    """Read a preset by its name, or a TOML file. ``changes`` apply before anything is checked."""
+    """Read a scenario from a preset or a TOML file.
+
+    Parameters
+    ----------
+    source
+        ``"paper"``, ``"field"``, or the path of a file.
+    **changes
+        Settings that replace those of the source. They apply before anything is checked.
+
+    Returns
+    -------
+    Scenario
+        The checked scenario, with the content of the files that it names.
+
+    Raises
+    ------
+    AisacError
+        If a file cannot be read, or a setting is unknown or wrong. The message names the file and the
+        setting.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", altitude_m=150)
+    >>> len(scenario.users), scenario.altitude_m
+    (6, 150.0)
+    """
     path = _locate(source)
     try:
         settings = {"name": path.stem, **_flatten(tomllib.loads(read_text(path)))}

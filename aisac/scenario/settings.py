@@ -20,6 +20,7 @@ from aisac.scenario.quantities import Bounds, MetricFunction
 from aisac.scenario.site.summary import summarise, warn_of_absences
 from aisac.scenario.surface.extent import described
 from aisac.scenario.surface.reading import read_surface
+from aisac.scenario.surface.walls import wall_mark
 
 
 class Scenario(Settings):
@@ -30,15 +31,38 @@ class Scenario(Settings):
     """
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed. ``Q`` means ``antennas``; ``user_seed`` redraws the users."""
+        """A copy with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            Settings by name, without their tables. ``Q`` means ``antennas``, and ``user_seed`` draws the
+            users anew.
+
+        Returns
+        -------
+        Scenario
+            The checked copy.
+
+        Raises
+        ------
+        AisacError
+            If a setting is unknown or wrong, or does not go with another.
+
+        Examples
+        --------
+        >>> aisac.load_scenario("paper").replace(Q=16, layout="planar").antennas
+        16
+        """
         return self.varied(changes).reviewed(touched(changes))
 
     def reviewed(self, changed: Collection[str]) -> Self:
         """Itself, after warnings of what these settings make unlikely, and a check of the flight."""
         warn_of_absences(self, changed)
         checks.warn_of_noise(self, changed)
-        self.check_flight()
-        return self
+        scenario = self.model_copy(update=mark) if (mark := wall_mark(self)) else self
+        scenario.check_flight()
+        return scenario
 
     def varied(self, changes: Mapping[str, Any]) -> Self:
         """Like `replace`, for work on cells alone: the flight need not be possible."""
@@ -121,7 +145,13 @@ class Scenario(Settings):
         return {key: value for key, value in self if key in keys.OF_FORMAT_1 or value != fields[key].default}
 
     def summary(self) -> dict[str, str]:
-        """What was read, as labels and texts: users, targets, zones, buildings, terrain and the area."""
+        """What was read: users, targets, zones, buildings, terrain and the area.
+
+        Returns
+        -------
+        dict
+            A text for each label, as ``aisac check`` prints them.
+        """
         return summarise(self) | described(self)
 
     def _repr_html_(self) -> str:

@@ -31,11 +31,32 @@ _LABELS = {
 
 
 def track(flight: xr.Dataset) -> xr.Dataset:
-    """What a flight's looks are worth, over (slot, target). It solves nothing.
+    """How well a flight detects and locates its targets. It solves nothing.
 
-    ``detection_probability`` is NaN in a slot that does not sense. ``position_error`` is the root mean
-    square error in metres after the slot's look, ``sqrt(variance_x + variance_y)``. With
-    ``covariance_xy`` those give the error ellipse around (``target_x``, ``target_y``).
+    Parameters
+    ----------
+    flight
+        A whole flight.
+
+    Returns
+    -------
+    xarray.Dataset
+        Variables over (slot, target). ``detection_probability`` is NaN in a slot that does not sense.
+        ``position_error`` is the root mean square error in metres after the slot's look, which is
+        ``sqrt(variance_x + variance_y)``. With ``covariance_xy``, those give the error ellipse around
+        (``target_x``, ``target_y``).
+
+    Raises
+    ------
+    AisacError
+        If ``flight`` is not a flight, or only a selection of one.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6, layout="planar")
+    >>> flight = aisac.Store("results.zarr").plan(scenario, policy="every:2")
+    >>> aisac.track(flight).detection_probability.sel(target=0).notnull().values
+    array([ True, False,  True, False,  True, False])
     """
     whole = Flight.whole(flight, "Tracking")
     scenario, senses = whole.scenario, whole.psi[:, None] > 0

@@ -155,3 +155,20 @@ def test_too_many_levels_are_refused_before_their_waypoints_are_allocated():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 128e6, "one number for each place would take 512 MB"
+
+
+def test_cells_with_somebody_on_a_wall_get_new_keys_and_stored_ones_stay_open(small, store):
+    """`with_valid` gives the scenario as a release recorded it."""
+    town = with_buildings(small, [(100, 100, 300, 200, 30)])
+    assert town.replace(slots=7).buildings == town.buildings
+    walker = [[0, 70, 150], [2 * small.slot_s, 130, 150]]
+    for users in ([[100, 150]], [walker]):
+        released = town.varied({"users": users})
+        store.sweep(released, name="released", solver="mrt", psi=0).throughput.load()
+        today = released.replace()
+        assert today.identity() != released.identity()
+        assert today.replace(users=small.users) == town
+        assert (store.open("released").status != 0).all()
+        before = store.solved
+        store.sweep(today, solver="mrt", psi=0).throughput.load()
+        assert store.solved > before

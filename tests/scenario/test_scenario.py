@@ -48,7 +48,7 @@ def test_a_scenario_is_immutable_and_replace_copies(paper):
         ("[array]\nantennas = true", "array.antennas = True must be a number"),
         (
             "[array]\nlayout = 'round'",
-            "array.layout = 'round' must be 'vertical', 'planar', 'horizontal', 'circular' or a list of [east, north, down] in wavelengths",
+            "array.layout = 'round' must be 'vertical', 'planar', 'horizontal', 'circular' or a list of",
         ),
         ("[array]\nantennas = 100000", "array.antennas = 100000 is beyond the limit of 4,096"),
         ("[area]\ncolumns = 100000\nrows = 100000", "waypoints, beyond the limit"),

@@ -130,18 +130,41 @@ def metric(
     units: str = "1",
     per: str | None = None,
 ) -> Any:
-    """Make a function of a cell's `Links` and its variables a metric. docs/metrics.md has examples.
-
-    It returns a number, or one for each user or target. Its further arguments are options.
+    """Make a function a metric, which results report and planners can optimise.
 
     Parameters
     ----------
-    minimise
-        Whether less is better, for planners that optimise it.
-    per
-        "cell", "user" or "target". By default the function is tried once, to see which it is.
+    function
+        Takes a cell's `Links` and its variables. It returns a number, or one for each user or target.
+        Its further arguments are options.
     name, revision
         As for `aisac.solver`.
+    minimise
+        Whether less is better.
+    units
+        Shown in plots and kept in exports.
+    per
+        "cell", "user" or "target". By default the function is tried once, to see which it is.
+
+    Returns
+    -------
+    Metric
+        The metric, whose ``using(**options)`` gives a copy with other options. Without ``function``, a
+        decorator that makes one.
+
+    Raises
+    ------
+    AisacError
+        If ``function`` is not a function, or the name or ``per`` is not valid.
+
+    Examples
+    --------
+    >>> @aisac.metric(units="bit/s/Hz/W")
+    ... def efficiency(links, cell):
+    ...     return cell["throughput"] / cell["power"]
+    >>> cell = aisac.solve(aisac.load_scenario("paper"), 375, 500, metrics=[efficiency])
+    >>> bool(np.isclose(cell.efficiency, cell.throughput / cell.power))
+    True
     """
     per = per and check_choice("per", per, PER)
     is_less_better = bool(values.checked("minimise", minimise, values.flag))

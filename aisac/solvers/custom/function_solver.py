@@ -46,17 +46,38 @@ def solver(*, name: str | None = None, revision: int = 1) -> Callable[[Function]
 
 
 def solver(function: Function | None = None, /, *, name: str | None = None, revision: int = 1) -> Any:
-    """Make a function of `Links` a solver, which works wherever a solver's name does.
-
-    It returns a dictionary of beams as rows: ``tx_user`` in sqrt(W), and if it likes ``tx_target`` (by
-    default none), and ``rx_user`` and ``rx_target`` (by default MMSE). None means that it found no
-    feasible design. Its further arguments are options.
+    """Make a function a solver, which works wherever a solver's name does.
 
     Parameters
     ----------
+    function
+        Takes a cell's `Links`, and returns a dictionary of beams as rows. ``tx_user`` is required, in
+        sqrt(W). ``tx_target`` is by default none, and ``rx_user`` and ``rx_target`` are by default MMSE.
+        It returns None if it finds no feasible design. Its further arguments are options.
     name
-        In place of the function's.
+        What results call the solver. By default the function's name.
     revision
         Raise it after a change that the code does not show, such as of a file that the function reads.
+
+    Returns
+    -------
+    FunctionSolver
+        The solver, whose ``using(**options)`` gives a copy with other options. Without ``function``, a
+        decorator that makes one.
+
+    Raises
+    ------
+    AisacError
+        If ``function`` is not a function, or the name is not valid.
+
+    Examples
+    --------
+    >>> @aisac.solver
+    ... def matched(links):
+    ...     w = links.channels / np.linalg.norm(links.channels, axis=1, keepdims=True)
+    ...     return {"tx_user": w * np.sqrt(links.budget_w / len(w))}
+    >>> cell = aisac.solve(aisac.load_scenario("paper"), 375, 500, psi=0, solver=matched)
+    >>> round(float(cell.power), 2)  # 37 dBm in watts
+    5.01
     """
     return FunctionSolver.decorate(function, name, revision)

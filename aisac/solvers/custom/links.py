@@ -118,6 +118,7 @@ class Links:
 
     @property
     def uavs(self) -> int:
+        """The size of the fleet."""
         return self._scene.uavs
 
     @property
@@ -147,10 +148,12 @@ class Links:
 
     @property
     def users(self) -> FloatArray:
+        """East, north and up in metres: (user, 3)."""
         return geometry.ground_positions(self._scene)[: len(self.channels)]
 
     @property
     def targets(self) -> FloatArray:
+        """East, north and up in metres: (target, 3)."""
         return geometry.ground_positions(self._scene)[len(self.channels) :]
 
     @property
@@ -166,10 +169,12 @@ class Links:
 
     @property
     def user_in_sight(self) -> BoolArray:
+        """For each user, whether a line of sight is likelier than none."""
         return self._by_uav(self._channel.in_sight[:, : len(self.channels)])
 
     @property
     def target_in_sight(self) -> BoolArray:
+        """For each target, whether a line of sight is likelier than none."""
         return self._by_uav(self._channel.in_sight[:, len(self.channels) :])
 
     @property

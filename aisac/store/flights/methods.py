@@ -38,21 +38,50 @@ class Flights(StoreCore):
         optimise: Any = None,
         metrics: Any = None,
     ) -> xr.Dataset:
-        """Plan a flight, as a Dataset along ``slot``, and save it with the sweep under it.
+        """Plan a flight, and save it with the sweep under it.
 
         Parameters
         ----------
+        scenario
+            The site, the radio and the flight's limits.
+        planner
+            A built-in planner's name, or `a function of your own <aisac.planner>`.
         policy
-            Instead of the scenario's.
+            When to sense, in place of the scenario's policy.
+        solver
+            A built-in solver's name, or `a function of your own <aisac.solver>`.
         strict
             Raise `OutageError` instead of returning a flight with an outage.
         solve
-            If false, only look: plan from stored cells, raise if they do not suffice, leave the beams
-            out and save nothing.
+            If false, plan from the stored cells alone, leave the beams out and save nothing.
         optimise
             A metric to seek in place of throughput, after the fewest outages.
         metrics
-            Further ones to report.
+            Further metrics to report.
+
+        Returns
+        -------
+        xarray.Dataset
+            The path and its cells along ``slot``. Its attributes include ``average_throughput``,
+            ``outage_slots`` and ``energy_j``.
+
+        Raises
+        ------
+        AisacError
+            If no path keeps the flight's limits, or the planner, the policy or the solver cannot be used.
+        OutageError
+            If ``strict`` is set and the flight has an outage.
+        MissingCellsError
+            If ``solve`` is false and the stored cells do not suffice.
+        SolverError
+            If the solver failed on a cell that the flight needs.
+
+        Examples
+        --------
+        >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6, layout="planar")
+        >>> flight = aisac.Store("results.zarr").plan(scenario, policy="every:3")
+        >>> flight.psi.values.tolist(), flight.attrs["outage_slots"]
+        ([1, 0, 0, 1, 0, 0], 0)
         """
         order = Order(_with_policy(scenario, policy), as_solver(solver), as_planner(planner), solve)
         order = order.measuring(optimise, metrics)
@@ -74,12 +103,42 @@ class Flights(StoreCore):
         optimise: Any = None,
         metrics: Any = None,
     ) -> xr.Dataset:
-        """Score anybody's path, and save it as a flight whose planner is called "given".
+        """Score a given path or a log, and save it as a flight whose planner is called "given".
 
-        ``path`` is (slots, 2) in metres, or (slots, 3) with the height above the ground. It may be off the
-        grid, and start and end anywhere. A leg that breaks a flight limit is refused by name. Or it is
-        an autopilot's log: then the beams are solved at each logged pose, and broken limits are reported.
-        Without ``save``, nothing is written, not even the cells. The other arguments are those of `plan`.
+        Parameters
+        ----------
+        scenario
+            The site, the radio and the flight's limits.
+        path
+            Metres, of shape (slots, 2), or (slots, 3) with the height above the ground. It may be off the
+            grid, and start and end anywhere. Or an autopilot's log: then the beams are solved at each
+            logged pose, and broken limits are reported instead of refused.
+        policy, solver, strict
+            As for `plan`.
+        save
+            If false, nothing is written, not even the cells.
+        optimise, metrics
+            As for `plan`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A flight, as `plan` returns it.
+
+        Raises
+        ------
+        AisacError
+            If the path has the wrong shape, a leg breaks a flight limit, or the log cannot be read.
+        OutageError
+            If ``strict`` is set and the flight has an outage.
+
+        Examples
+        --------
+        >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=4)
+        >>> path = [(300, 500), (340, 510), (380, 520), (420, 520)]
+        >>> flight = aisac.Store("results.zarr").fly(scenario, path)
+        >>> flight.attrs["planner"], flight.throughput.shape
+        ('given', (4,))
         """
         order = Order(_with_policy(scenario, policy), as_solver(solver)).measuring(optimise, metrics)
         poses, about = _poses(order.scenario, path)
@@ -98,9 +157,39 @@ class Flights(StoreCore):
         metrics: Any = None,
         **axes: Any,
     ) -> xr.Dataset:
-        """Average throughput, outages, sensing slots and energy over planners, policies and any setting.
+        """Plan a flight for each combination of planners, solvers and settings, and compare their figures.
 
         This plans at once. The cells are kept, but the flights themselves are not saved.
+
+        Parameters
+        ----------
+        scenario
+            The settings that are not swept.
+        planner, solver
+            One or a list of them, as for `plan`.
+        optimise, metrics
+            As for `plan`.
+        **axes
+            A list of values for any setting, such as ``policy``, for ``user_seed``, or for an option of
+            one of your functions.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``average_throughput``, ``outage_slots``, ``sensing_slots``, ``energy_j`` and each metric's
+            mean, over the axes. A flight that fails reads as NaN, with a warning.
+
+        Raises
+        ------
+        AisacError
+            If an axis is unknown or has a wrong value, or every flight fails.
+
+        Examples
+        --------
+        >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6)
+        >>> flights = aisac.Store("results.zarr").sweep_flights(scenario, policy=["never", "every:2"])
+        >>> flights.sensing_slots.squeeze().values.tolist()
+        [0, 3]
         """
         check_scenario(scenario)
         if "psi" in axes:
@@ -112,7 +201,23 @@ class Flights(StoreCore):
             return sweeping.sweep_flights(filler, scenario, given, optimise, metrics)
 
     def flight(self, name: str | None = None) -> xr.Dataset:
-        """A saved flight: by its name, or the latest of the scenario so named, or the latest of all."""
+        """Read a saved flight.
+
+        Parameters
+        ----------
+        name
+            The flight's name, or a scenario's name for its latest flight. By default the latest of all.
+
+        Returns
+        -------
+        xarray.Dataset
+            The flight, as `plan` returned it.
+
+        Raises
+        ------
+        AisacError
+            If the store has no such flight, or its file is damaged.
+        """
         return self._catalogue.flight(name)
 
     def _save_sweep_under(self, order: Order, saves: bool) -> None:
