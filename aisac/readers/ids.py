@@ -108,6 +108,8 @@ def choose_id(records: Records, seconds: FloatArray) -> Column | None:
             return _guessed(best, f"and not from {first.column.title!r}, which makes no tracks")
     if best.rank == Rank.HEADING and best.count > 1:
         return _guessed(best, "which may be a heading")
+    if best.rank == Rank.NAME and best.column.key not in titles.NAMES and _cuts_one_track(best):
+        return _guessed(best, "although its tracks join up into one", Advice("for one track", id_column=NONE))
     for other in (*tracking, *_smoother_than(best)):
         if other.count > 1 and _may_be_meant(other, best) and other.is_readable:
             advice = Advice("if that tells things apart", id_column=other.column.title)
@@ -196,9 +198,13 @@ def _may_number_tracks(heading: IdCandidate) -> bool:
     """Whole numbers, which do not merely cut one unbroken track into pieces."""
     if not heading.makes_tracks or any("." in text.rstrip("0.") for text in heading.column.texts):
         return False
-    whole = as_one_track(heading.records, heading.given_seconds)
-    is_unbroken = whole.is_plausible and whole.step_metres.max() <= 2 * heading.step_metres.max()
-    return heading.count == 1 or not is_unbroken
+    return not _cuts_one_track(heading)
+
+
+def _cuts_one_track(ids: IdCandidate) -> bool:
+    """Whether its tracks are the pieces of one, without a jump between them."""
+    whole = as_one_track(ids.records, ids.given_seconds)
+    return bool(ids.count > 1 and whole.is_plausible and whole.step_metres.max() <= 2 * ids.step_metres.max())
 
 
 def _is_unknown(column: Column) -> bool:

@@ -37,8 +37,12 @@ THING_IDS = re.compile(
 DEVICE_IDS = ("deviceid", "tagid")
 # These may as well number the rows.
 ROW_IDS = ("id", "featureid")
-# These are shared by many things, or belong to one row.
-NOT_IDS = re.compile(r".*(route|stop|direction|agency|event|study|sensortype|seg|point|line|block)id|fid")
+# These are shared by many things, belong to one row, or name the part of a radio network that serves it.
+NOT_IDS = re.compile(
+    r".*(route|stop|direction|agency|event|study|sensortype|seg|point|line|block)id|fid"
+    r"|.*(cell|sector|site|tower|basestation|[eg]nb|nodeb|pci|lac|tac|plmn|network|operator|beam|channel|band"
+    r"|accesspoint|gateway|satellite)(id|identifier)|(bs|ap|c|rnc|b?ss)id"
+)
 NAMES = (
     *("name", "label", "target", "user", "vesselname", "shipname", "trackname", "vehiclelabel"),
     *("vehiclevehiclelabel", "callsign"),

@@ -174,6 +174,25 @@ def test_a_heading_in_whole_degrees_does_not_cut_up_a_track(site):
         )
 
 
+DRIVE = [(401 + step // 4, 5 * step, 47.301, 8.101 + step / 2000) for step in range(12)]
+
+
+@pytest.mark.parametrize("title", ["CellID", "Cell ID", "serving_cell_id", "eNodeB ID", "gNB_ID", "AP ID"])
+def test_the_serving_cell_does_not_cut_up_a_drive_test(site, title):
+    with pytest.warns(aisac.AisacWarning, match="taken for one track"):
+        found = site(table(f"{title},time,lat,lon", "{who},{s},{lat},{lon}", DRIVE))
+    assert np.shape(found.targets) == (1, 12, 3)
+    phones = table(f"{title},phone_id,time,lat,lon", "{s},p{who},{s},{lat},{lon}")
+    assert site(phones).targets == site(PLAIN).targets
+
+
+def test_any_other_id_that_cuts_up_one_track_is_doubted(site):
+    log = table("district_id,time,lat,lon", "{who},{s},{lat},{lon}", DRIVE)
+    with pytest.warns(aisac.AisacWarning, match='join up into one.*id_column = "none"'):
+        assert len(site(log).targets) == 3
+    assert len(site(log, options={"id_column": "none"}).targets) == 1
+
+
 def test_numbered_tracks_beat_a_group_that_is_in_two_places_at_once(site):
     fixes = [(0, 0, 47.3, 8.101), *((1, 15 * step, 47.302, 8.101 + step / 2000) for step in range(8))]
     with pytest.warns(aisac.AisacWarning, match="taken from 'track'"):
