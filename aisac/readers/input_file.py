@@ -11,14 +11,14 @@ from aisac.base.errors import AisacError, AisacWarning
 NONE = "none"  # as id_column: all rows are one track. As time_column: every row stands alone.
 
 
-def is_none(option: str | None) -> bool:
-    return (option or "").lower() == NONE
+def is_none(option: object) -> bool:
+    return isinstance(option, str) and option.lower() == NONE
 
 
 class Advice:
     """Options that settle a problem, as in ``Advice("if nothing moves", time_column="none")``."""
 
-    def __init__(self, condition: str = "", **options: str) -> None:
+    def __init__(self, condition: str = "", **options: str | int) -> None:
         self.condition, self.options = condition, options
 
 
@@ -35,6 +35,10 @@ class InputFile:
     x_column: str | None = None
     y_column: str | None = None
     height_column: str | None = None
+    height_unit: str | None = None
+    layer: str | None = None  # of buildings
+    band: str | None = None  # of terrain: its name or number
+    sea_level: str | None = None  # of terrain: the water's elevation in metres, or "none"
     limits: str | None = None  # of zones: "none", or the unit and reference that the file leaves out
     written: str = ""  # the path as the user gave it, for advice
     is_log: bool = False  # of one flight, so its rows need no id, and cannot stand alone
@@ -68,7 +72,7 @@ class InputFile:
         return f" {lead} {', or '.join(choices)}."
 
 
-def _toml(options: Mapping[str, str], separator: str) -> str:
+def _toml(options: Mapping[str, str | int], separator: str) -> str:
     return separator.join(f"{key} = {json.dumps(text, ensure_ascii=False)}" for key, text in options.items())
 
 

@@ -19,6 +19,9 @@ _BY_START = {
     rb"\x00\x00\x27\x0a": _SHAPEFILE,
     rb"SQLite format 3": "a GeoPackage or SQLite database",
     rb"\xd0\xcf\x11\xe0": "a workbook in the old xls format, or one with a password",
+    rb"\x00\x00\x00.\n\tOSMHeader": "OpenStreetMap's binary format (pbf)",
+    rb"LASF": "a lidar point cloud",
+    rb"EHFA_HEADER_TAG": "an Erdas Imagine raster",
     rb"PAR1": "a Parquet file",
     rb"ARROW1": "an Arrow or Feather file",
     rb"%PDF-": "a PDF document",
@@ -72,12 +75,15 @@ def extracted(file: InputFile) -> list[bytes]:
         raise
     except Exception as error:  # each method of compression has its own errors
         raise file.mistake(f"is a workbook or an archive that cannot be unpacked: {error!s:.80}") from None
-    for start, kind in _BY_START.items():
-        if re.match(start, content[:4096], re.DOTALL):
-            raise not_read(file, kind)
-    if file.path.suffix.lower() in _BY_SUFFIX:
-        raise not_read(file, _BY_SUFFIX[file.path.suffix.lower()])
+    if kind := kind_of_file(content, file.path.suffix):
+        raise not_read(file, kind)
     return [content, *linked]
+
+
+def kind_of_file(start: bytes, suffix: str) -> str | None:
+    """In words, any known format that is not a table, JSON or XML."""
+    kinds = (kind for pattern, kind in _BY_START.items() if re.match(pattern, start[:4096], re.DOTALL))
+    return next(kinds, _BY_SUFFIX.get(suffix.lower()))
 
 
 def _from_zip(file: InputFile, content: bytes) -> list[bytes]:

@@ -13,6 +13,11 @@ from aisac.readers.records import WGS84
 _OTHER_FORMATS = {
     "trainingcenterdatabase": "a Garmin TCX file",
     "featurecollection": "a GML file",
+    "citymodel": "a CityGML file",
+    "kml": "a KML file",
+    "gpx": "a GPX file",
+    "ogrvrtdatasource": "a virtual file of GDAL (VRT) that points to others",
+    "vrtdataset": "a virtual file of GDAL (VRT) that points to others",
     "aixmbasicmessage": "an AIXM file",
     "osm": "an OpenStreetMap file",
     "html": "a web page (HTML)",
@@ -28,13 +33,18 @@ def is_xml(start: str) -> bool:
     )
 
 
+def kind_of_xml(root: str) -> str:
+    """In words, the format whose outermost element has this name."""
+    return _OTHER_FORMATS.get(root.lower(), f"XML of the kind {root!r:.40}")
+
+
 def read_xml(file: InputFile, texts: list[str]) -> Collection:
     """Several texts are the files of a KMZ archive, which link to one another."""
     roots = [_root(file, text) for text in texts]
     if (kind := roots[0].tag.lower()) == "gpx":
         return Collection(list(_gpx(file, roots[0])), WGS84, "GPX")
     if kind not in ("kml", "document", "folder", "placemark"):
-        raise not_read(file, _OTHER_FORMATS.get(kind, f"XML of the kind {roots[0].tag!r:.40}"))
+        raise not_read(file, kind_of_xml(roots[0].tag))
     if sum(1 for root in roots for _ in root.iter("NetworkLink")) >= len(roots):
         file.warn("its NetworkLink is not followed: download the file that it links to")
     marks = (mark for root in roots for mark in root.iter("Placemark"))

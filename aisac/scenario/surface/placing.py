@@ -60,7 +60,10 @@ class Placing:
         )
 
     def _origin_around(self, degrees: FloatArray) -> Point:
-        lat, lon = np.median(degrees, axis=0).tolist()
+        lat, lon = degrees.T
+        if np.ptp(lon) > 180:  # across the date line
+            lon = lon % 360
+        lat, lon = float(np.median(lat)), float(np.median(lon))
         to_corner = -np.array([[self.area.east, self.area.north]]) / 2
         return kinds.lat_lon(to_lat_lon((lat, lon), to_corner)[0].round(6))
 
