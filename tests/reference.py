@@ -98,15 +98,42 @@ def sight_probability(scenario, uav, points):
     return np.array([is_free or is_in_sight(scenario, uav, point) for point in points], dtype=float)
 
 
+def elements(scenario):
+    """East, north and down of each element, in wavelengths."""
+    if not isinstance(scenario.layout, str):
+        return np.array(scenario.layout)
+    q, count = np.arange(scenario.antennas), scenario.antennas
+    columns = min(n for n in q + 1 if count % n == 0 and n * n >= count)
+    ring = np.exp(2j * np.pi * q / count)
+    ring = ring / abs(ring[1] - ring[0]) if count > 1 else 0 * ring
+    along = {
+        "vertical": (0 * q, 0 * q, q),
+        "horizontal": (q, 0 * q, 0 * q),
+        "planar": (q % columns, q // columns, 0 * q),
+        "circular": (ring.real, ring.imag, 0 * q),
+    }
+    return scenario.spacing * np.column_stack(along[scenario.layout])
+
+
+def directions(offsets, turn=None):
+    """Unit vectors as east, north and down in the array's frame. ``turn`` is its rotation matrix."""
+    units = offsets / np.linalg.norm(offsets, axis=-1, keepdims=True)
+    return units @ (np.eye(3) if turn is None else turn) * (1, 1, -1)
+
+
+def element_gain(scenario, offsets, turn=None):
+    theta = np.arccos(directions(offsets, turn)[..., 2].clip(-1, 1))
+    if scenario.element_pattern == "patch":
+        return ratio(8 - np.minimum(12 * (np.degrees(theta) / 65) ** 2, 30))
+    if scenario.element_pattern == "dipole":
+        return ratio(2.15) * (np.cos(np.pi / 2 * np.cos(theta)) / np.sin(theta).clip(1e-8)) ** 2
+    return np.ones(theta.shape)
+
+
 def steering_towards(scenario, offsets, turn=None):
-    """Steering vectors as rows, and slant ranges. ``turn`` is the array's rotation matrix."""
-    slant = np.linalg.norm(offsets, axis=-1, keepdims=True)
-    east, north, up = np.split(offsets / slant @ (np.eye(3) if turn is None else turn), 3, axis=-1)
-    q = np.arange(scenario.antennas)
-    if scenario.layout == "vertical":
-        return np.exp(1j * np.pi * up * q), slant[..., 0]
-    columns = min(n for n in q + 1 if len(q) % n == 0 and n * n >= len(q))
-    return np.exp(-1j * np.pi * (east * (q % columns) + north * (q // columns))), slant[..., 0]
+    """Steering vectors as rows, and slant ranges."""
+    phases = directions(offsets, turn) @ elements(scenario).T
+    return np.exp(-2j * np.pi * phases), np.linalg.norm(offsets, axis=-1)
 
 
 def steering(scenario, x, y, points, turn=None):
@@ -119,7 +146,9 @@ def channels(scenario, x, y, slot=0):
     """In free space."""
     uav, users = positions(scenario, x, y, 0, slot)
     vectors, slant = steering_towards(scenario, users - uav)
-    return np.sqrt(ratio(scenario.beta0_db)) / slant[:, None] * vectors
+    return (np.sqrt(ratio(scenario.beta0_db) * element_gain(scenario, users - uav)) / slant)[
+        :, None
+    ] * vectors
 
 
 def echo_gains(scenario, slant):
@@ -158,9 +187,10 @@ def links(scenario, x, y, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), g
     moves = normal(np.where(is_user, np.hypot(s.user_error_m, spread_m), s.target_error_m)[..., None], 2)
     turns = rng.normal(0, s.attitude_error_deg * bool(draws), (shape[0], 3))
     turns = Rotation.from_rotvec(turns, degrees=True).as_matrix() @ frame
-    vectors, slant = steering_towards(s, points + np.insert(moves, 2, 0, axis=-1) - uav, turns)
-    gains = ratio(s.beta0_db - loss_db - normal(fading_db)) / slant**2
-    echoes = echo_gains(s, slant[:, users:]) * (in_sight * ratio(-2 * loss_db))[:, users:]
+    offsets = points + np.insert(moves, 2, 0, axis=-1) - uav
+    (vectors, slant), pattern = steering_towards(s, offsets, turns), element_gain(s, offsets, turns)
+    gains = ratio(s.beta0_db - loss_db - normal(fading_db)) * pattern / slant**2
+    echoes = echo_gains(s, slant[:, users:]) * (in_sight * ratio(-2 * loss_db) * pattern**2)[:, users:]
     if is_given:
         planned, planned_slant = steering_towards(s, points[users:] - uav, frame)
         vectors[:, :users], gains = np.asarray(given["channels"]), np.ones(shape)
@@ -169,6 +199,7 @@ def links(scenario, x, y, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), g
         if len(planned):
             vectors[:, users:] *= np.asarray(given["target_steering"]) / planned
             echoes *= np.asarray(given["echo_gains"]) / echo_gains(s, planned_slant)
+            echoes /= element_gain(s, points[users:] - uav, frame) ** 2
             powers[users:] = (abs(vectors[0, users:]) ** 2).mean(axis=-1)
         scatter = scatter * powers
     vectors += normal(np.sqrt(scatter / 2)[..., None, None], s.antennas, 2) @ [1, 1j]
@@ -179,6 +210,7 @@ def links(scenario, x, y, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), g
 def figures(scenario, x, y, beams, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), given=None):
     """Throughput, power, SINRs as ratios, and feasibility: without errors, or along ``draws`` of them.
 
+    Feasibility is by the floors and the power limit alone.
     Given channels are taken from ``given``, or else from beside the ``beams``.
     """
     s, p = scenario, watts(np.array(scenario.user_power_dbm))
@@ -188,8 +220,11 @@ def figures(scenario, x, y, beams, psi, slot=0, draws=None, seed=0, attitude=(0,
     )
     dl_share, overlap = (np.broadcast_to(share, s.slots)[slot] for share in (s.dl_share, s.echo_overlap))
     h, b, echo = links(s, x, y, psi, slot, draws, seed, attitude, beams if given is None else given)
-    w, v = (np.asarray(beams[name]) for name in ("tx_user", "rx_user"))
-    r, u = (np.asarray(beams[name]) if b.size else w[:0] for name in ("tx_target", "rx_target"))
+    none = np.empty((0, s.antennas))
+    w, v = (np.asarray(beams[name]) if s.users else none for name in ("tx_user", "rx_user"))
+    r, u = (np.asarray(beams[name]) if b.size else none for name in ("tx_target", "rx_target"))
+    e = np.asarray(beams["tx_extra"]) if s.extra_beams else none
+    sent = np.vstack([w, r, e])
 
     def gain(left, right):
         return abs(left.conj() @ right.mT) ** 2
@@ -203,9 +238,12 @@ def figures(scenario, x, y, beams, psi, slot=0, draws=None, seed=0, attitude=(0,
     def capped(sinr):
         return sinr if s.sinr_ceiling_db is None else sinr / (1 + sinr / ratio(s.sinr_ceiling_db))
 
-    dl = capped(wanted(gain(h, w)) / (others(gain(h, w)) + gain(h, r).sum(axis=-1) + dl_noise))
-    lit = gain(b, w).sum(axis=-1) + gain(b, r).sum(axis=-1)
-    own = gain(b, w).sum(axis=-1) + wanted(gain(b, r))
+    def reaches(sinr, floor_db):
+        return sinr >= (0 if floor_db is None else ratio(np.array(floor_db)) * (1 - 1e-6))
+
+    dl = capped(wanted(gain(h, w)) / (others(gain(h, w)) + gain(h, sent[len(w) :]).sum(axis=-1) + dl_noise))
+    lit = gain(b, sent).sum(axis=-1)
+    own = gain(b, w).sum(axis=-1) + wanted(gain(b, r)) + gain(b, e).sum(axis=-1)
     overlap = psi * overlap * (s.links != "downlink")
     signal, rest = wanted(p * gain(v, h)), others(p * gain(v, h)) + ul_noise
     ul = capped(signal / (rest + (overlap > 0) * (gain(v, b) * (echo * lit)[..., None, :]).sum(axis=-1)))
@@ -214,17 +252,20 @@ def figures(scenario, x, y, beams, psi, slot=0, draws=None, seed=0, attitude=(0,
     uplink_rate = overlap * np.log2(1 + ul) + (1 - overlap) * np.log2(1 + capped(signal / rest))
     weights = {"both": (2 * dl_share, 2 * (1 - dl_share)), "downlink": (1, 0), "uplink": (0, 1)}[s.links]
     rates = weights[0] * np.log2(1 + dl) + weights[1] * uplink_rate
-    power = (abs(w) ** 2).sum() + (abs(r) ** 2).sum()
-    keeps_dl = (dl >= ratio(s.dl_floor_db) * (1 - 1e-6)) | (s.links == "uplink")
-    keeps_ul = (ul >= ratio(s.ul_floor_db) * (1 - 1e-6)) | (s.links == "downlink")
-    keeps = np.concatenate([keeps_dl & keeps_ul, sensing >= ratio(s.least_sensing_db) * (1 - 1e-6)], axis=-1)
+    by_antenna = (abs(sent) ** 2).sum(axis=0)
+    load = s.antennas * by_antenna.max() if s.power_limit == "per_antenna" else by_antenna.sum()
+    keeps_dl = reaches(dl, s.dl_floor_db) | (s.links == "uplink")
+    keeps_ul = reaches(ul, s.ul_floor_db) | (s.links == "downlink")
+    keeps_sensing = reaches(sensing, s.least_sensing_db if b.size else None)
+    keeps = np.concatenate([keeps_dl & keeps_ul, keeps_sensing], axis=-1)
     return {
         "throughput": rates.sum(axis=-1),
         "user_throughput": rates,
-        "power": power,
+        "power": by_antenna.sum(),
+        "pattern_gain": lit,
         "dl": dl,
         "ul": ul,
         "sensing": sensing,
         "keeps_floors": keeps,  # by user, then by target
-        "feasible": (power <= watts(s.uav_power_dbm) * (1 + 1e-6)) & keeps.all(axis=-1),
+        "feasible": (load <= watts(s.uav_power_dbm) * (1 + 1e-6)) & keeps.all(axis=-1),
     }

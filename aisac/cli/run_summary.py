@@ -14,7 +14,6 @@ from aisac.results.flight import Flight
 from aisac.results.labels import names_of
 from aisac.results.statistics import in_mbps
 from aisac.scenario import Scenario
-from aisac.scenario.channels import FREE_SPACE
 from aisac.store.flights import SUMMARY
 from aisac.store.flights.datasets import fairness_of
 from aisac.tracking.expected import headline
@@ -40,7 +39,7 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
         "bandwidth_mhz": scenario.bandwidth_mhz,
         "average_mbps": in_mbps(scenario, about["average_throughput"]),
         "metrics": _metrics(flight),
-        **_in_the_city(flight, scenario),
+        **_shortfalls(flight, scenario),
         "z": flight.z.values.tolist(),
         "top_speed_mps": float(flight.speed.max()),
         "outage_probability": float(flight.outage_probability.mean()),
@@ -63,16 +62,14 @@ def _metrics(flight: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def _in_the_city(flight: xr.Dataset, scenario: Scenario) -> dict[str, float]:
-    if scenario.channel_model == FREE_SPACE:
-        return {}
+def _shortfalls(flight: xr.Dataset, scenario: Scenario) -> dict[str, float]:
+    found = {"floors_missed": float(flight.floors_missed.mean())} if scenario.reports_floors else {}
+    if not (scenario.may_hide and scenario.users):
+        return found
     read = Flight(flight, scenario)
     seen = [(turn.share, turn.values("user_in_sight")[: len(turn.members)].mean()) for turn in read.turns]
     shares, in_sight = np.reshape(seen, (-1, 2)).T
-    return {
-        "floors_missed": float(flight.floors_missed.mean()),
-        "users_in_sight": float(shares @ in_sight / (shares.sum() or 1)),
-    }
+    return found | {"users_in_sight": float(shares @ in_sight / (shares.sum() or 1))}
 
 
 def cautions(scenario: Scenario, summary: Mapping[str, Any]) -> Iterator[str]:
@@ -104,6 +101,7 @@ def in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
     words["outages"] = f"{summary['outage_slots']} of {slots} slots"
     if "floors_missed" in summary:
         words["floors missed"] = f"{summary['floors_missed']:.2f} users or targets a slot"
+    if "users_in_sight" in summary:
         words["users in sight"] = f"{summary['users_in_sight']:.0%} of those served"
     if typical := summary["typical_errors"]:
         words["with typical errors"] = replay_summary.in_words(typical)

@@ -13,7 +13,7 @@ from aisac.physics.antennas import AntennaArray
 from aisac.physics.given import GivenChannels, Paths
 from aisac.physics.radio import Radio, ratio
 from aisac.scenario import Scenario
-from aisac.scenario.channels import ChannelFunction, usual_if_infeasible
+from aisac.scenario.channels import FREE_SPACE, ChannelFunction, usual_if_infeasible
 from aisac.scenario.declarations import affecting
 from aisac.scenario.declaring import CELLS, CHANNELS, SENSING
 from aisac.scenario.keys import LISTED_BY
@@ -234,9 +234,14 @@ class Scene:
         return not isinstance(self.channel, str) or self.channel == "ray_traced"
 
     @property
+    def may_hide(self) -> bool:
+        """Whether the channel can hide a user or a target from the UAV."""
+        return self.channel != FREE_SPACE
+
+    @property
     def is_statistical(self) -> bool:
         """Whether the channel itself differs from draw to draw."""
-        return not (self.channel == "free_space" or self.has_given_channels or self.is_averaged)
+        return self.may_hide and not (self.has_given_channels or self.is_averaged)
 
     @property
     def has_exact_users(self) -> bool:

@@ -68,9 +68,19 @@ class Settings(Declarations):
         return BUILDINGS if self.surface else FREE_SPACE
 
     @property
+    def may_hide(self) -> bool:
+        """Whether the channel can hide a user or a target from the UAV."""
+        return self.channel_model != FREE_SPACE
+
+    @property
     def keeps_most_floors(self) -> bool:
         """Whether an infeasible cell gives up as few floors as it can, which planners then count."""
         return (self.if_infeasible or usual_if_infeasible(self.channel_model)) == "most_floors"
+
+    @property
+    def reports_floors(self) -> bool:
+        """Whether summaries give ``floors_missed``, because it says more than ``feasible`` does."""
+        return self.may_hide or self.keeps_most_floors or bool(self.at_least or self.at_most)
 
     @property
     def problem_metrics(self) -> tuple[Quantity, ...]:

@@ -54,30 +54,61 @@ def test_a_wrong_metric_is_named_with_its_cause(small, function, words):
         aisac.solve(small, 300, 400, metrics=[function])
 
 
-def test_the_cramer_rao_bound_is_that_of_the_measurements_numerical_slopes(small):
-    scenario = small.replace(layout="planar", Q=12, bandwidth_mhz=5, noise_dbm=-100, target_height_m=30)
-    cell = aisac.solve(scenario, 300, 400, metrics=["position_crb", "pattern_gain"])
+def numerical_position_bound(scenario, uav, sent, steering):
+    """From the slopes of the echo itself, over the band, by x, y and its unknown complex gain."""
+    target = np.array([*scenario.targets[0], scenario.target_height_m])
+    nodes, weights = np.polynomial.legendre.leggauss(4)
+    frequencies, shares = nodes * scenario.bandwidth_mhz * 1e6 / 2, weights / 2
 
-    def measured(x, y):
-        offset = np.array([x - 300, y - 400, 30 - 200])
-        return np.append(np.linalg.norm(offset), offset[:2] / np.linalg.norm(offset))
+    def echo(step):
+        b, slant = steering(target + step - uav), np.linalg.norm(target + step - uav)
+        spectrum = np.sqrt(shares) * np.exp(-2j * np.pi * frequencies * 2 * slant / 299792458)
+        return np.multiply.outer(spectrum, np.outer(b, sent @ b.conj())).ravel()
 
-    sinr, (x, y) = 10 ** (cell.sinr_sensing_db.item() / 10), scenario.targets[0]
-    variances = np.array([3 * 299792458**2 / (8 * 5e6**2), 6 / (4**2 - 1), 6 / (3**2 - 1)]) / (
-        np.pi**2 * sinr
-    )
-    slopes = (
-        np.array([measured(x + dx, y + dy) - measured(x - dx, y - dy) for dx, dy in 1e-3 * np.eye(2)]) / 2e-3
-    )
+    slopes = [(echo(step) - echo(-step)) / 2e-3 for step in 1e-3 * np.eye(3)[:2]]
+    slopes = np.array([*slopes, echo(0), 1j * echo(0)])
+    gain = reference.echo_gains(scenario, np.linalg.norm(target - uav, keepdims=True))
+    gain = gain * reference.element_gain(scenario, target - uav) ** 2 * reference.processing_gain(scenario)
+    information = 2 * gain / reference.watts(scenario.noise_dbm) * (slopes.conj() @ slopes.T).real
+    return np.sqrt(np.trace(np.linalg.inv(information)[:2, :2]))
+
+
+@aisac.channel
+def doubled_spacing(sight):
+    return {"channels": sight.channels, "target_steering": sight.target_steering**2}
+
+
+@pytest.mark.parametrize(
+    "array",
+    [
+        {"layout": "planar", "Q": 12},
+        {"layout": "horizontal", "spacing": 0.7, "extra_beams": 2},
+        {"layout": "circular", "element_pattern": "patch"},
+        {
+            "layout": [[0, 0, 0], [0.6, 0.1, 0], [0.2, 0.9, 0.3], [-0.5, 0.4, 0.8]],
+            "element_pattern": "dipole",
+        },
+        {"layout": "planar", "channel": doubled_spacing},
+    ],
+)
+def test_the_cramer_rao_bound_is_that_of_a_numerical_fisher_information(small, array):
+    scenario = small.replace(bandwidth_mhz=5, noise_dbm=-100, target_height_m=30, echo_model="radar", **array)
+    rng, uav = np.random.default_rng(1), np.array([300, 400, 200])
+    sent = rng.normal(0, 0.1, (4 + scenario.extra_beams, scenario.antennas, 2)) @ [1, 1j]
+    beams = {"tx_user": sent[:3], "tx_target": sent[3:4], "tx_extra": sent[4:]}
+    cell = aisac.evaluate(scenario, 300, 400, beams, metrics=["position_crb", "pattern_gain"])
+
+    def steering(offset):
+        return reference.steering_towards(scenario, offset)[0] ** (2 if "channel" in array else 1)
+
     assert cell.position_crb.item() == pytest.approx(
-        np.sqrt(np.trace(np.linalg.inv(slopes / variances @ slopes.T)))
+        numerical_position_bound(scenario, uav, sent, steering), rel=1e-5
     )
+    towards = steering(np.array([375, 175, 30]) - uav)
+    assert cell.pattern_gain.item() == pytest.approx((abs(sent @ towards.conj()) ** 2).sum())
 
-    east, north = measured(x, y)[1:]
-    steering = np.exp(-1j * np.pi * (east * (np.arange(12) % 4) + north * (np.arange(12) // 4)))
-    assert cell.pattern_gain.item() == pytest.approx(
-        (abs(np.vstack([cell.tx_user, cell.tx_target]) @ steering.conj()) ** 2).sum()
-    )
+
+def test_a_vertical_array_leaves_a_targets_bearing_open(small):
     assert np.isinf(aisac.solve(small, 300, 400, metrics="position_crb").position_crb).all()
 
 

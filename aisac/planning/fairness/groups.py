@@ -80,7 +80,7 @@ def _chosen(scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int
             grid.height_m,
         )
         scene = scenes[turn % len(scenes)].serving(candidates.tolist())
-        if scene.channel != "free_space":  # a few metres decide who is hidden, so only waypoints will do
+        if scene.may_hide:  # a few metres decide who is hidden, so only waypoints will do
             inside = np.clip(points, 0, (grid.width_m, grid.height_m))
             points = grid.points(np.array([grid.waypoint_at(point) for point in inside]))
         chosen, rates = _best_group(_MmseRates(scene, points, size), 1 / served[candidates], size)

@@ -8,7 +8,6 @@ from aisac.physics.target_state import covariances_on, position_error, true_plac
 from aisac.planning.policies import RAISED_DB
 from aisac.planning.task import Route, Task
 from aisac.planning.values import CellTable
-from aisac.scenario.channels import FREE_SPACE
 
 _MOST_RAISED_CELLS = 2_500  # at each intensity
 _NEAREST = 9
@@ -17,7 +16,7 @@ _TOLERANCE_DB = 1e-3
 
 def sight(task: Task, slot: int, places: IntArray) -> FloatArray:
     """The chance that a look sees each target at all, shape (places, targets)."""
-    if task.scenario.channel_model == FREE_SPACE:
+    if not task.scenario.may_hide:
         return np.ones((len(places), len(task.scenario.targets)))
     targets = np.array(task.scenario.targets_at(slot))
     return Sensor.of(task.scenario).sight_probability(task.points(slot, places), targets)

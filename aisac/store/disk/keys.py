@@ -40,16 +40,19 @@ _WHERE: dict[str, Callable[["Spec"], bool]] = {
     "failed_steps": lambda spec: spec.solver.counts_failed_steps,
     "outage_probability": lambda spec: spec.scene.is_uncertain,
     "user_throughput": lambda spec: bool(spec.groups),
-    **dict.fromkeys(OF_SIGHT, lambda spec: spec.scene.channel != "free_space"),
-    # Working it out again could take a user's function.
-    "floors_missed": lambda spec: (
-        spec.scene.channel != "free_space" or bool(Problem.of(spec.scene).constraints)
-    ),
+    **dict.fromkeys(OF_SIGHT, lambda spec: spec.scene.may_hide),
+    "floors_missed": lambda spec: _stores_floors_missed(spec.scene),
     **dict.fromkeys(given_variables(1), lambda spec: spec.scene.has_given_channels and spec.scene.uavs == 1),
     **dict.fromkeys(given_variables(2), lambda spec: spec.scene.has_given_channels and spec.scene.uavs > 1),
     **dict.fromkeys(HOMES, lambda spec: spec.scene.uavs > 1),
     "tx_extra": lambda spec: spec.scene.extra_beams > 0,
 }
+
+
+def _stores_floors_missed(scene: Scene) -> bool:
+    """Also where planners count them, and where counting them again could take a user's function."""
+    problem = Problem.of(scene)
+    return scene.may_hide or problem.keeps_most_floors or bool(problem.constraints)
 
 
 def digest(content: Any) -> str:

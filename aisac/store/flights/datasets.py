@@ -18,7 +18,6 @@ from aisac.results.labels import cell_sizes, counting, labelled, name_coordinate
 from aisac.results.metrics import Metric
 from aisac.results.variables import BEAMS, VARIABLES, Cells, Status, variable_names
 from aisac.scenario import Scenario
-from aisac.scenario.channels import FREE_SPACE
 from aisac.scenario.kinds import policy_label
 from aisac.solvers import registry
 from aisac.store.disk.keys import digest
@@ -114,10 +113,10 @@ def _names(cells: StoredCells) -> list[str]:
     """A flight that only looks leaves out the beams, and what would have to be computed again from them."""
     scenario = cells.scenario
     if cells.solves:
-        return variable_names(Scene.of(scenario, 0).has_given_channels)
+        return variable_names(Scene.of(scenario, 0).has_given_channels, scenario.extra_beams)
     unread = [*BEAMS, *([] if scenario.streams or scenario.objective else ["user_throughput"])]
-    if scenario.channel_model == FREE_SPACE:
-        unread += ["floors_missed", "user_in_sight", "target_in_sight"]
+    unread += [] if scenario.may_hide else ["user_in_sight", "target_in_sight"]
+    unread += [] if scenario.reports_floors else ["floors_missed"]
     return [name for name in variable_names(False) if name not in unread]
 
 

@@ -13,7 +13,6 @@ from aisac.planning.values import CellTable
 from aisac.results.metrics import Metric
 from aisac.results.variables import Status, is_solved
 from aisac.scenario import Scenario
-from aisac.scenario.channels import FREE_SPACE
 from aisac.store.flights.loaded import Loaded
 
 
@@ -33,7 +32,7 @@ def needed_variables(scenario: Scenario) -> list[str]:
     is_needed = {
         "user_throughput": scenario.streams or objective_of(scenario) != "sum",
         "sinr_sensing_db": error_bound(scenario),
-        "floors_missed": scenario.channel_model != FREE_SPACE,
+        "floors_missed": scenario.keeps_most_floors,
     }
     return ["status", "throughput", *(name for name, needs in is_needed.items() if needs)]
 
@@ -50,7 +49,7 @@ def one_number(metric: Metric, values: FloatArray, is_member: np.ndarray | bool 
 def cell_table(
     scenario: Scenario, landscapes: Sequence[Loaded], members: IntArray, metric: Metric | None
 ) -> CellTable:
-    """In free space a crowd serves only feasible groups. Any other cell is flown as a best effort."""
+    """Unless cells keep most floors, a crowd serves only feasible groups. Any other cell is flown."""
 
     def by_place(name: str) -> np.ndarray:
         """With an empty last axis if it is not needed."""
@@ -59,7 +58,7 @@ def cell_table(
 
     status = by_place("status")
     misses, counts = (status != Status.FEASIBLE).astype(np.int64), is_solved(status)
-    if scenario.channel_model != FREE_SPACE:
+    if scenario.keeps_most_floors:
         misses = np.maximum(misses, by_place("floors_missed"))
     elif scenario.streams:
         counts = status == Status.FEASIBLE

@@ -19,7 +19,6 @@ from aisac.planning.policies import error_bound
 from aisac.results.labels import labelled, provenance
 from aisac.results.statistics import feasible_throughput
 from aisac.scenario import Scenario
-from aisac.scenario.channels import FREE_SPACE
 from aisac.store.disk.keys import Spec
 from aisac.store.flights import FAIRNESS, SUMMARY, TRACKING, flying
 from aisac.store.flights.datasets import fairness_of
@@ -96,8 +95,7 @@ def _reported(scenarios: list[Scenario], axes: Mapping[str, Any]) -> list[str]:
     is_fair = any(scenario.streams or scenario.objective for scenario in scenarios)
     is_tracked = "policy" in axes or any(s.detection_floor or error_bound(s) for s in scenarios)
     is_uncertain = any(Scene.of(scenario, 1).is_uncertain for scenario in scenarios)
-    is_obstructed = any(scenario.channel_model != FREE_SPACE for scenario in scenarios)
-    means = compress(_MEANS, (is_uncertain, is_obstructed))
+    means = compress(_MEANS, (is_uncertain, any(scenario.reports_floors for scenario in scenarios)))
     return [*SUMMARY, "feasible_throughput", *FAIRNESS * is_fair, *TRACKING * is_tracked, *means]
 
 
