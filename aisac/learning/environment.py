@@ -40,22 +40,59 @@ class _Actions(NamedTuple):
 
 
 class Environment(Env):
-    """An episode is a flight, with a step for each slot. The cells within reach are solved or read at once.
+    """A Gymnasium environment whose episodes are flights, and whose best return is known.
 
-    An action is an index into `actions`. An illegal one is replaced by the nearest legal one, so that every
-    episode keeps the flight limits. The reward is the slot's throughput, or its metric to ``optimise``, less
-    the price of its energy and `miss_penalty` for an outage or each floor missed.
+    An episode has a step for each slot. An action is an index into `actions`. An illegal one is replaced by
+    the nearest legal one, so every episode keeps the flight limits. The reward is the slot's throughput,
+    less the price of its energy, and less `miss_penalty` for an outage or for each floor missed.
 
-    An observation is the slots flown, the column, the row, the level, the last move if acceleration is
-    limited, and the slots since the last look if the policy is ``joint:G``.
+    An observation is six whole numbers: the slots flown, the column, the row, the level, the last move if
+    acceleration is limited, and the slots since the last look if the policy is ``joint:G``.
+
+    Its id for ``gymnasium.make`` is ``aisac/Flight-v0``. It needs the extra ``learning``.
+
+    Parameters
+    ----------
+    store
+        Where the cells within the UAV's reach are read from. Missing ones are solved at once, and kept.
+    scenario
+        The site, the radio and the flight limits.
+    solver
+        A built-in solver's name or a function, as in `Store.plan`.
+    optimise
+        A metric to earn in place of throughput. One that is to be minimised is negated.
+    render_mode
+        Only None. To see an episode, plot its `flight`.
 
     Attributes
     ----------
-    actions : (actions, 4)
-        Columns east, rows north, levels up, and whether to sense where the policy leaves that open. The first
-        step of an episode makes no move: action ``i`` then begins the flight on level ``i``.
+    actions : numpy.ndarray
+        A row for each action: columns east, rows north, levels up, and whether to sense where the policy
+        leaves that open. An episode's first step makes no move: action ``i`` begins on level ``i``.
+    miss_penalty : float
+        More than throughput can make up for, so that fewer misses always earn more.
     optimal_return : float
-        The most that an episode can earn, which ``optimal_actions`` does.
+        The most that an episode can earn.
+    optimal_actions : list of int
+        Actions that earn it.
+
+    Raises
+    ------
+    AisacError
+        If Gymnasium is not installed, or a setting ties the slots together so that one slot has no reward
+        of its own: a fair ``objective``, the policy ``track:E`` or ``battery_kj``.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=3, slots=6)
+    >>> store = aisac.Store("results.zarr")
+    >>> env = aisac.Environment(store, scenario)
+    >>> observation, info = env.reset()
+    >>> total = sum(env.step(action)[1] for action in env.optimal_actions)
+    >>> bool(np.isclose(total, env.optimal_return))
+    True
+    >>> env.flight().sizes["slot"]
+    6
     """
 
     _state: int
@@ -110,11 +147,57 @@ class Environment(Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[IntArray, dict[str, Any]]:
+        """Begin an episode.
+
+        Parameters
+        ----------
+        seed
+            Seeds ``np_random``, as Gymnasium asks. Nothing in an episode is random.
+        options
+            Not used.
+
+        Returns
+        -------
+        observation : numpy.ndarray
+            The state before the first slot.
+        info : dict
+            ``action_mask`` is 1 for each legal first action.
+
+        Raises
+        ------
+        gymnasium.error.Error
+            If the seed is not a whole number of 0 or more.
+        """
         super().reset(seed=seed)
         self._begin()
         return self._observation(), {"action_mask": self._mask.view(np.int8).copy()}
 
     def step(self, action: Any) -> tuple[IntArray, float, bool, bool, dict[str, Any]]:
+        """Fly one slot.
+
+        Parameters
+        ----------
+        action
+            An index into `actions`. An illegal action is replaced by the nearest legal one.
+
+        Returns
+        -------
+        observation : numpy.ndarray
+            The state after this slot.
+        reward : float
+            What this slot earns. The last slot also pays for hovering.
+        terminated : bool
+            Whether this was the last slot.
+        truncated : bool
+            Always false.
+        info : dict
+            ``action_mask`` is 1 for each legal next action, and ``was_legal`` says whether this one was.
+
+        Raises
+        ------
+        AisacError
+            If the action is no index into `actions`, or the episode is over.
+        """
         slot, slots = len(self._places), self._task.slots
         if slot == slots:
             raise AisacError("The episode is over: call reset().")
@@ -138,11 +221,33 @@ class Environment(Env):
         return self._observation(), reward, is_over, False, info
 
     def action_masks(self) -> BoolArray:
-        """``info["action_mask"]``, under the name that Stable-Baselines' MaskablePPO asks for."""
+        """Say which actions are legal now, under the name that Stable-Baselines' MaskablePPO asks for.
+
+        Returns
+        -------
+        numpy.ndarray
+            A Boolean for each action, as in ``info["action_mask"]``.
+        """
         return self._mask.copy()
 
     def flight(self, *, save: bool = False) -> xr.Dataset:
-        """The episode that has just ended, as `Store.fly` scores it."""
+        """Score the episode that has just ended, as `Store.fly` does.
+
+        Parameters
+        ----------
+        save
+            Also save the flight in the store.
+
+        Returns
+        -------
+        xarray.Dataset
+            The flight along ``slot``, which can be plotted, replayed and exported like any other.
+
+        Raises
+        ------
+        AisacError
+            If the episode is not finished.
+        """
         if len(self._places) < self._task.slots:
             raise AisacError(
                 f"The episode has flown {len(self._places)} of {self._task.slots} slots: finish it first."

@@ -48,32 +48,53 @@ class StoreCore:
 
     @property
     def path(self) -> Path:
+        """The store's folder or zip, or its URL without any credentials."""
         return self._folder.path
 
     @property
     def writable(self) -> bool:
+        """Whether new cells can be saved. They cannot in a zip, at a URL or without permission."""
         return self._folder.is_writable()
 
     @property
     def solved(self) -> int:
-        """Cells solved through this object so far."""
+        """The number of cells solved through this object so far."""
         return self._cache.solved
 
     @property
     def reused(self) -> int:
-        """Cells that `fill` and `plan` needed through this object so far, and found stored."""
+        """The number of cells that `fill` and `plan` needed through this object, and found stored."""
         return self._reused
 
     def sweeps(self) -> list[str]:
-        """The names of the saved sweeps, latest last."""
+        """List the saved sweeps.
+
+        Returns
+        -------
+        list of str
+            Their names, which `open` takes, with the latest last.
+        """
         return [saved["name"] for saved in self._catalogue.listing("sweeps")]
 
     def flights(self) -> list[str]:
-        """The names of the saved flights, latest last."""
+        """List the saved flights.
+
+        Returns
+        -------
+        list of str
+            Their names, which `flight` takes, with the latest last.
+        """
         return [saved["name"] for saved in self.flight_attributes()]
 
     def flight_attributes(self) -> list[dict[str, Any]]:
-        """The attributes of the saved flights, latest last, without reading their arrays."""
+        """Summarise the saved flights, without reading their arrays.
+
+        Returns
+        -------
+        list of dict
+            Each flight's attributes, such as ``name``, ``planner`` and ``average_throughput``, with the
+            latest last.
+        """
         return self._catalogue.listing("flights")
 
     def latest_is_flight(self) -> bool:

@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import threading
+import weakref
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
@@ -125,8 +126,10 @@ class Archive(Storage):
         self.path, self._lock = path, threading.Lock()
         if file is None and not path.is_file():
             raise AisacError(f"{path}: is a device or a pipe, not an aisac store.")
+        file = file or Disk().open(path)
+        weakref.finalize(self, file.close)
         try:
-            self._zip = zipfile.ZipFile(file or Disk().open(path))
+            self._zip = zipfile.ZipFile(file)
         except (zipfile.BadZipFile, NotImplementedError, ValueError):
             zipped = ", or a zip that is cut short" if path.suffix.lower() == ".zip" else ""
             raise AisacError(f"{path}: is a file{zipped}, not an aisac store.") from None
