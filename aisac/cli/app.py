@@ -70,7 +70,9 @@ StoreOption = Annotated[
 SolverOption = Annotated[
     str, Option(help="fast, paper, equal_power, random, mrt, zf, rzf, wmmse, FILE.py:NAME or MODULE:NAME.")
 ]
-PlannerOption = Annotated[str, Option(help="optimal, opt_t1, opt_t2, fix_st, FILE.py:NAME or MODULE:NAME.")]
+PlannerOption = Annotated[
+    str, Option(help="optimal, hover, opt_t1, opt_t2, fix_st, FILE.py:NAME or MODULE:NAME.")
+]
 ChannelOption = Annotated[
     str | None,
     Option(

@@ -312,6 +312,8 @@ def _check(store: Store, scenario: Scenario) -> None:
     if not isinstance(store, Store):
         raise AisacError(f"{shown(store)} is not a Store: call aisac.Environment(store, scenario).")
     check_scenario(scenario)
+    if scenario.start == "anywhere":
+        raise AisacError('aisac.Environment has no action that chooses start = "anywhere": give a point.')
     if (objective := objective_of(scenario)) != "sum":
         cause = f'objective = "{objective}" is no sum over the slots: set objective = "sum"'
     elif error_bound(scenario):

@@ -9,7 +9,7 @@ from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, check_choice
 from aisac.functions import BadAnswerError, UserFunction
 from aisac.planning.paths import check_path
-from aisac.planning.planners import GIVEN, PLANNERS
+from aisac.planning.planners import BUILT_IN, GIVEN, PLANNERS
 from aisac.scenario import Scenario
 
 
@@ -69,7 +69,7 @@ def planner(function: Any = None, /, *, name: str | None = None, revision: int =
 def as_planner(given: Any) -> Planner:
     """From a built-in's name, or a function. Text never loads code."""
     if not callable(given):
-        return str(check_choice("planner", given, PLANNERS))
+        return str(check_choice("planner", given, BUILT_IN))
     if (found := PlannerFunction.of(given)).name in (*PLANNERS, GIVEN):
         raise AisacError(f"A planner is called {found.name} already: name yours with @aisac.planner(name=).")
     found.check_present()

@@ -83,17 +83,17 @@ def opt_t1(task: Task, psi: IntArray) -> list[int]:
 
 def fix_st(task: Task, psi: IntArray) -> list[int]:
     """The baseline: straight to the best place, hover, and straight to the end."""
-    best, waypoints = _best_place(task, psi), task.airspace.grid.size
-    hops_to_best, above_end = task.airspace.hops_to((best,)), task.airspace.above(task.scenario.end)
+    best, waypoints = best_place(task, psi), task.airspace.grid.size
+    hops_to_best, ends = task.airspace.hops_to((best,)), np.flatnonzero(task.hops_to_end[: task.size] == 0)
     start = min(
         task.starts.tolist(), key=lambda at: (hops_to_best[at], abs(at // waypoints - best // waypoints))
     )
     there = _straight(task, start, best, hops_to_best)
-    onward = _straight(task, best, above_end[best // waypoints], task.hops_to_end)
+    onward = _straight(task, best, int(task.nearest(0, best, ends)[0]), task.hops_to_end)
     return there + [best] * (task.slots + 1 - len(there) - len(onward)) + onward[1:]
 
 
-def _best_place(task: Task, psi: IntArray) -> int:
+def best_place(task: Task, psi: IntArray) -> int:
     """Each place is judged by its mean over the slots that the UAV would spend on it."""
     stay, misses, total = np.zeros((3, task.size))
     for slot in range(task.slots):

@@ -14,8 +14,8 @@ from aisac.planning.paths import speed_and_power
 from aisac.planning.policies import possible_psi
 from aisac.planning.values import CellTable, CellValues, Places, Request
 from aisac.scenario import Scenario
-from aisac.scenario.airspace import ONE_PLACE, Airspace
-from aisac.scenario.kinds import Policy
+from aisac.scenario.airspace import ONE_PLACE, SLACK, Airspace, hovering_in, terminals
+from aisac.scenario.kinds import ANYWHERE, Policy
 
 
 class Route(NamedTuple):
@@ -26,20 +26,54 @@ class Route(NamedTuple):
 
 
 class Task:
-    """A flight to plan: fewest misses first, then the most value less the price of its energy."""
+    """A flight to plan: fewest misses first, then the most value less the price of its energy.
+
+    Attributes
+    ----------
+    must_return
+        Whether the flight has to end above a start that is still open. The states and the moves then allow
+        more than that, and `closed_route` sees to the rest.
+    """
 
     def __init__(self, scenario: Scenario, values: CellValues) -> None:
         self.scenario, self.values, self.slots = scenario, values, scenario.slots
         self.airspace, self.battery_j = self._limits()
         self.size = self.airspace.size
-        self.hops_from_start = self.airspace.hops_from(self.airspace.above(scenario.start))
-        self.hops_to_end = self.airspace.hops_to(self.airspace.above(scenario.end))
-        self.starts = np.flatnonzero(self.states_in(0))  # on whichever level suits the flight
+        self._run_between(*self._terminals())
+        self.must_return = (scenario.start, scenario.end) == (ANYWHERE, "start") and self.airspace.can_leave
         self.move_j = propulsion_power(self.airspace.lengths / scenario.slot_s) * scenario.slot_s
         self.joule_price = scenario.energy_price / scenario.slot_s
 
     def _limits(self) -> tuple[Airspace, float | None]:
         return self.scenario.airspace, self.scenario.battery_kj and 1000 * self.scenario.battery_kj
+
+    def _terminals(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return terminals(self.scenario, self.airspace)
+
+    def _run_between(self, starts: tuple[int, ...], ends: tuple[int, ...]) -> None:
+        self.hops_from_start, self.hops_to_end = self.airspace.hops_from(starts), self.airspace.hops_to(ends)
+        self.starts = np.flatnonzero(self.states_in(0))  # on whichever level suits the flight
+
+    def between(self, starts: tuple[int, ...], ends: tuple[int, ...]) -> Self:
+        """The same task from any of these places to any of those."""
+        changed = copy(self)
+        vars(changed).pop("least_energy", None)
+        changed._run_between(starts, ends)
+        changed.must_return = False
+        return changed
+
+    def around(self, places: Iterable[int]) -> Self:
+        """The same task from above any of these places' waypoints to above any of them."""
+        waypoints = self.airspace.grid.size
+        above = np.flatnonzero(
+            np.isin(np.arange(self.size) % waypoints, np.fromiter(places, int) % waypoints)
+        )
+        return self.between(*[tuple(above.tolist())] * 2)
+
+    @property
+    def fits_battery(self) -> bool:
+        """Whether any flight does."""
+        return not self.battery_j or self.least_energy[0, self.starts].min() <= self.battery_j * SLACK
 
     def replace(self, **changes: Any) -> Self:
         if self.battery_j:
@@ -135,6 +169,16 @@ class Task:
         return -sum(int(table.misses[place]) for table, place in visits), float(value)
 
 
+class Hover(Task):
+    """A flight that stays at one place, which may be any: the scenario's start and end play no part."""
+
+    def _limits(self) -> tuple[Airspace, float | None]:
+        return hovering_in(self.scenario), self.scenario.battery_kj and 1000 * self.scenario.battery_kj
+
+    def _terminals(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return self.airspace.above(None), self.airspace.above(None)
+
+
 class GivenPath(Task):
     """A path that leaves only the sensing to plan, as a flight over one place that moves with the slot.
 
@@ -147,6 +191,9 @@ class GivenPath(Task):
 
     def _limits(self) -> tuple[Airspace, None]:
         return ONE_PLACE, None
+
+    def _terminals(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return (0,), (0,)
 
     def points(self, slots: IntArray | int, places: IntArray) -> FloatArray:
         return self._points[slots + places]  # which are all 0

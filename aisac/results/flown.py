@@ -13,6 +13,7 @@ from aisac.base.errors import AisacError, AisacWarning
 from aisac.readers.logs import Log, read_log
 from aisac.results.flight import Flight, ground_under
 from aisac.scenario import Scenario
+from aisac.scenario.airspace import fixed_ends
 
 # A file, or a table with its name and the options that say how to read it.
 LogSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -144,7 +145,9 @@ def _heights(scenario: Scenario, log: Log, xy: FloatArray) -> FloatArray:
 
 
 def _ends(scenario: Scenario) -> FloatArray:
-    waypoints = np.array([scenario.grid.waypoint_at(place) for place in (scenario.start, scenario.end)])
+    if len(fixed := fixed_ends(scenario)) < 2:
+        raise AisacError('A start or an end "anywhere" cannot time a log: give the flight that was planned.')
+    waypoints = np.array([scenario.grid.waypoint_at(place) for place in fixed.values()])
     return np.column_stack([scenario.grid.points(waypoints), [scenario.altitude_m] * 2])
 
 

@@ -56,7 +56,7 @@ class Airspace:
         self.size = len(levels) * grid.size
         _steps(grid, reach_m, 1, self.size)  # too many legs are refused before anything is allocated
         ground = barriers.heights.ground(grid.points()) if barriers else np.zeros(grid.size)
-        ups = self._changes_of_level(float(np.ptp(ground)))
+        ups = [0] if reach_m == 0 else self._changes_of_level(float(np.ptp(ground)))
         across = _steps(grid, reach_m, len(ups), self.size)
         self.steps = np.column_stack([np.tile(across, (len(ups), 1)), np.repeat(ups, len(across))])
         self.offsets: IntArray = self.steps @ (1, grid.columns, grid.size)
@@ -75,9 +75,16 @@ class Airspace:
         level, waypoint = np.divmod(np.arange(self.size) if places is None else places, self.grid.size)
         return np.column_stack([self.grid.points(waypoint), np.array(self.levels)[level]])
 
-    def above(self, point: Point) -> tuple[int, ...]:
-        """The places of the waypoint whose cell holds a point, from the lowest."""
+    def above(self, point: Point | None) -> tuple[int, ...]:
+        """The places of the waypoint whose cell holds a point, from the lowest. All, without a point."""
+        if point is None:
+            return tuple(range(self.size))
         return tuple(range(self.grid.waypoint_at(point), self.size, self.grid.size))
+
+    @property
+    def can_leave(self) -> bool:
+        """Whether the limits on speed and acceleration let the UAV get from rest to another waypoint."""
+        return bool(self.lengths[self.follows[0]].any())
 
     @cached_property
     def allowed(self) -> BoolArray:
@@ -139,6 +146,23 @@ def levels_of(scenario: Settings) -> tuple[float, ...]:
     return scenario.levels_m or (scenario.altitude_m,)
 
 
+def fixed_ends(scenario: Settings) -> dict[str, Point]:
+    """The start and the end, but for those that are left to the planner."""
+    ends = {"start": scenario.start, "end": scenario.start if scenario.end == "start" else scenario.end}
+    return {key: point for key, point in ends.items() if not isinstance(point, str)}
+
+
+def terminals(scenario: Settings, airspace: Airspace) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The places at which a flight may start, and those at which it may end."""
+    fixed = fixed_ends(scenario)
+    return airspace.above(fixed.get("start")), airspace.above(fixed.get("end"))
+
+
+def hovering_in(scenario: Settings) -> Airspace:
+    """The same places, with no move but hovering."""
+    return _airspace(scenario.grid, levels_of(scenario), 0.0, None, None, Barriers.of(scenario))
+
+
 def airspace_of(scenario: Settings) -> Airspace:
     speed, accel, climb = scenario.max_speed_mps, scenario.max_accel_mps2, scenario.max_climb_mps
     slot_s = scenario.slot_s
@@ -152,7 +176,7 @@ _airspace = lru_cache(maxsize=4)(Airspace)
 @lru_cache(maxsize=4)
 def _hops_from(airspace: Airspace, places: tuple[int, ...]) -> IntArray:
     grid = airspace.grid
-    if airspace._is_plain:
+    if airspace._is_plain and len(places) == 1:
         row, column = divmod(places[0], grid.columns)
         north = np.abs(np.arange(grid.rows, dtype=np.int32) - row)
         east = np.abs(np.arange(grid.columns, dtype=np.int32) - column)

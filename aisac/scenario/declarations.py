@@ -22,7 +22,6 @@ Probability = Annotated[Number, Field(gt=0, lt=1)]
 Decibels = Annotated[Number, Field(ge=-250, le=250)]
 Floor = Annotated[float | tuple[float, ...], PlainValidator(kinds.numbers_within(-250, 250))]
 Bounds = Annotated[quantities.Bounds, PlainValidator(quantities.Bounds.validated)]
-Position = Annotated[Point, PlainValidator(kinds.point)]
 Positions = Annotated[tuple[Point | Track, ...], PlainValidator(kinds.positions)]
 Names = Annotated[tuple[str, ...], PlainValidator(kinds.names)]
 Numbers = float | tuple[float, ...]  # one for all, or one for each user, target or slot
@@ -69,11 +68,14 @@ class FlightTable:
     altitude_m: Annotated[Length, Field(ge=0.001)] = setting(
         200.0, "Metres from the ground beneath the UAV.", CELLS
     )
-    start: Position = setting(
+    start: Annotated[Point | str, PlainValidator(kinds.point_or(kinds.ANYWHERE))] = setting(
         (25.0, 525.0),
-        "Where the flight begins, in metres or as {lat, lon}. It snaps to the nearest waypoint.",
+        "Where the flight begins, in metres or as {lat, lon}. It snaps to the nearest waypoint. "
+        '"anywhere" leaves it to the planner.',
     )
-    end: Position = setting((975.0, 525.0), "Where the flight ends, in the same way.")
+    end: Annotated[Point | str, PlainValidator(kinds.point_or(kinds.ANYWHERE, "start"))] = setting(
+        (975.0, 525.0), 'Where the flight ends, in the same way, or "start" for a closed tour.'
+    )
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = setting(
         20, "Steps of the flight, both ends included."
     )

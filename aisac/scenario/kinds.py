@@ -24,6 +24,7 @@ Elements = tuple[tuple[float, ...], ...]  # each east, north and down, in wavele
 Notes = tuple[tuple[str, str], ...]
 
 FARTHEST = 1e9
+ANYWHERE = "anywhere"  # a start or an end that is left to the planner
 LAYOUTS = ("vertical", "planar", "horizontal", "circular")
 
 
@@ -52,6 +53,17 @@ def _numbers(value: Any, count: int, expected: str) -> tuple[float, ...]:
 def point(value: Any) -> Point:
     x, y = _numbers(value, 2, "[x, y]")
     return x, y
+
+
+def point_or(*words: str) -> Callable[[Any], Point | str]:
+    def validated(value: Any) -> Point | str:
+        if not isinstance(value, str):
+            return point(value)
+        if value not in words:
+            raise ValueError("must be [x, y] or " + " or ".join(f'"{word}"' for word in words))
+        return str(value)
+
+    return validated
 
 
 def lat_lon(value: Any) -> Point:

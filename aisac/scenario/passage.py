@@ -6,14 +6,20 @@ import numpy as np
 
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
-from aisac.scenario.airspace import SLACK, UNREACHABLE, airspace_of
+from aisac.readers.input_file import warn
+from aisac.scenario.airspace import SLACK, UNREACHABLE, airspace_of, fixed_ends, terminals
 from aisac.scenario.derived import Settings
 from aisac.scenario.keep_out import Barriers
+from aisac.scenario.kinds import Point
 
 
 def check_passage(scenario: Settings) -> None:
-    for key in ("start", "end"):
-        _check_terminal(scenario, key)
+    fixed = fixed_ends(scenario)
+    for key, point in fixed.items():
+        _check_terminal(scenario, key, point)
+    if not fixed and not (airspace := airspace_of(scenario)).allowed[0].any():
+        cause = Barriers.of(scenario).cause(airspace.points()[-1])
+        raise _mistake(scenario, "start", f"finds no waypoint to fly at: the last one is {cause}")
     moves = _fewest_moves(scenario)
     if moves == UNREACHABLE:
         raise _why_unreachable(scenario)
@@ -25,8 +31,36 @@ def check_passage(scenario: Settings) -> None:
         raise _mistake(scenario, "slots", f"is too few: {cause}")
 
 
-def _check_terminal(scenario: Settings, key: str) -> None:
-    grid, point, airspace = scenario.grid, getattr(scenario, key), airspace_of(scenario)
+def warn_if_frozen(scenario: Settings) -> None:
+    if is_frozen(scenario):
+        warn(f"The UAV cannot leave its waypoint: {_too_slow(scenario, min(_spacings(scenario)))}")
+
+
+def is_frozen(scenario: Settings) -> bool:
+    """Whether the grid alone keeps the UAV from moving."""
+    return scenario.slots > 1 and scenario.grid.size > 1 and not airspace_of(scenario).can_leave
+
+
+def _spacings(scenario: Settings) -> list[float]:
+    grid = scenario.grid
+    return [
+        metres for metres, count in zip(grid.spacing, (grid.columns, grid.rows), strict=True) if count > 1
+    ]
+
+
+def _too_slow(scenario: Settings, spacing: float) -> SettingError | None:
+    """The limit under which the first leg is shorter than the way to a neighbour, if any."""
+    slot_s = scenario.slot_s
+    remedy = f"but waypoints are {spacing:.4g} m apart: raise flight.slot_s or use a finer grid"
+    if (speed := scenario.max_speed_mps) and speed * slot_s * SLACK < spacing:
+        return _mistake(scenario, "max_speed_mps", f"covers {shown(speed * slot_s)} m a slot, {remedy}")
+    if (accel := scenario.max_accel_mps2) and (change_m := accel * slot_s**2) * SLACK < spacing:
+        return _mistake(scenario, "max_accel_mps2", f"allows a first leg of {change_m:.4g} m, {remedy}")
+    return None
+
+
+def _check_terminal(scenario: Settings, key: str, point: Point) -> None:
+    grid, airspace = scenario.grid, airspace_of(scenario)
     if not grid.holds(point):
         area = f"0 to {shown(grid.width_m)} m east and 0 to {shown(grid.height_m)} m north"
         raise _mistake(scenario, key, f"is outside the area, which runs from {area}")
@@ -39,18 +73,17 @@ def _check_terminal(scenario: Settings, key: str) -> None:
 
 def _fewest_moves(scenario: Settings, **changes: Any) -> int:
     airspace = airspace_of(scenario.model_copy(update=changes))
-    return int(airspace.hops_to(airspace.above(scenario.end))[list(airspace.above(scenario.start))].min())
+    starts, ends = terminals(scenario, airspace)
+    return int(airspace.hops_to(ends)[list(starts)].min())
 
 
 def _why_unreachable(scenario: Settings) -> SettingError:
-    spacing, slot_s = max(scenario.grid.spacing), scenario.slot_s
-    remedy = f"but waypoints are {spacing:.4g} m apart: raise flight.slot_s or use a finer grid"
-    if (speed := scenario.max_speed_mps) and speed * slot_s * SLACK < spacing:
-        return _mistake(scenario, "max_speed_mps", f"covers {shown(speed * slot_s)} m a slot, {remedy}")
-    if (accel := scenario.max_accel_mps2) and _fewest_moves(scenario, max_accel_mps2=None) < UNREACHABLE:
-        change_m = accel * slot_s**2
-        if change_m * SLACK < spacing:
-            return _mistake(scenario, "max_accel_mps2", f"allows a first leg of {change_m:.4g} m, {remedy}")
+    slot_s, slow = scenario.slot_s, _too_slow(scenario, max(scenario.grid.spacing))
+    if slow and slow.key == "max_speed_mps":
+        return slow
+    if scenario.max_accel_mps2 and _fewest_moves(scenario, max_accel_mps2=None) < UNREACHABLE:
+        if slow:
+            return slow
         cause = "is too little for the turns between the obstacles: raise it, or use a finer grid"
         return _mistake(scenario, "max_accel_mps2", cause)
     agile = scenario.model_copy(update={"max_accel_mps2": None})
@@ -69,9 +102,10 @@ def _why_unreachable(scenario: Settings) -> SettingError:
 def _wall(scenario: Settings) -> tuple[str, str]:
     """The setting to blame, and what stops the flight where it gets nearest to the end."""
     airspace, barriers = airspace_of(scenario), Barriers.of(scenario)
-    hops = airspace.hops_from(airspace.above(scenario.start))
+    starts, ends = terminals(scenario, airspace)
+    hops = airspace.hops_from(starts)
     reached = airspace.points(np.flatnonzero(hops < UNREACHABLE))[::-1]  # the highest first
-    goal = airspace.points(np.array(airspace.above(scenario.end)))[-1]
+    goal = airspace.points(np.array(ends))[-1]
     here = reached[np.hypot(*(reached - goal)[:, :2].T).argmin()]
     step = np.sign(goal - here) * (*scenario.grid.spacing, 0)
     ahead = np.array([here + step * (1, 1, 0), here + step * (1, 0, 0), here + step * (0, 1, 0), goal])

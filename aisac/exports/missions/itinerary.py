@@ -19,6 +19,7 @@ from aisac.exports.missions.tuning import Tuning
 from aisac.results.flight import Flight
 from aisac.results.flown import settling_s
 from aisac.scenario import Scenario
+from aisac.scenario.airspace import fixed_ends
 from aisac.scenario.heights import Heights
 
 FINISHES = ("hover", "land", "return")
@@ -89,7 +90,7 @@ class Itinerary:
 
     def _given_place(self, key: str, flown: FloatArray, role: str) -> FloatArray:
         """Above the given start or end, if that lies in the flight's cell and the way is clear."""
-        given, grid = getattr(self.scenario, key), self.scenario.grid
+        given, grid = fixed_ends(self.scenario).get(key, (flown[0], flown[1])), self.scenario.grid
         place = np.array([*given, flown[2]])
         is_snapped = grid.holds(given) and grid.waypoint_at(given) == grid.waypoint_at((flown[0], flown[1]))
         if not is_snapped or (far := np.linalg.norm(place - flown)) < _SAME_PLACE_M:

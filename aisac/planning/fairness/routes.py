@@ -21,6 +21,8 @@ def all_routes(task: Task) -> Route | None:
     """Places and ψ with a row for each flight, or None if there are too many."""
     scenario, gap = task.scenario, longest_gap(task.scenario)
     fixed = None if gap else schedule(scenario).tolist()
+    if fixed and len(task.airspace.steps) == 1:  # however long a hover is, it is one of few
+        return Route(*np.broadcast_arrays(task.starts[:, None], np.array(fixed)))
     options = cache(lambda state, slot: task.options(np.array([state]), slot)[1].tolist())
     first = (fixed[0] if fixed else 1,)
     routes: list[tuple[tuple[int, ...], tuple[int, ...]]] = [
@@ -37,6 +39,9 @@ def all_routes(task: Task) -> Route | None:
         routes = longer
     places, psi = np.array(routes).swapaxes(0, 1)
     places %= task.size
+    if task.must_return:
+        is_closed = (places[:, 0] - places[:, -1]) % task.airspace.grid.size == 0
+        places, psi = places[is_closed], psi[is_closed]
     if task.battery_j:
         fits = [
             task.joules(Route(*route)) <= task.battery_j * SLACK for route in zip(places, psi, strict=True)

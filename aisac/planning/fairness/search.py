@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
+from aisac.planning.closed import closed_route
 from aisac.planning.fairness.objectives import as_bound, objective_of, worth
 from aisac.planning.fairness.priced import Priced
 from aisac.planning.fairness.routes import Tour, all_routes
@@ -25,6 +26,7 @@ _LEAST_TRIES, _MOST_TRIES = 18, 240
 _MANY_USERS = 200  # from which flights are compared by rough shares
 _ROUGH_PRICE_ROUNDS, _FINALISTS = 30, 3
 _TOUR_ROUNDS = 4
+_PLANS_TO_CLOSE = 4  # a tour from anywhere, where the search is not exact anyway
 _UNSERVED_PRICE = 100  # times the highest of the others
 
 
@@ -43,6 +45,9 @@ def rank_of(task: Task, route: Route, rates: FloatArray | None = None) -> Rank:
 
 def best_route(task: Task) -> Route:
     """Numba is loaded only here, since it is slow to load and stores import this module."""
+    if task.must_return:
+        is_exact = objective_of(task.scenario) == "sum" and not error_bound(task.scenario)
+        return closed_route(task, best_route, np.inf if is_exact else _PLANS_TO_CLOSE)
     if bound_m := error_bound(task.scenario):
         from aisac.planning.on_demand.routes import on_demand
 

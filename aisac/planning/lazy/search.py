@@ -86,7 +86,7 @@ class _LazySearch:
         task, estimates, is_sum = self.task, self.estimates, objective_of(self.task.scenario) == "sum"
         start = _survey(task, estimates) if estimates.regression else None
         start = _best_of_restarts(task, start, self.whole_seconds)
-        if self.bound_m and is_sum and len(estimates.members) == 1:
+        if self.bound_m and is_sum and len(estimates.members) == 1 and not task.must_return:
             self._narrow_down(self.bound_m)
         is_exact = is_sum and not self.bound_m
         seconds = (

@@ -11,6 +11,7 @@ from aisac.base.values import shown
 from aisac.readers.input_file import counted, warn
 from aisac.readers.limits import UNLIMITED
 from aisac.scenario import keys
+from aisac.scenario.airspace import fixed_ends
 from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Track
 from aisac.scenario.site import timing
@@ -36,7 +37,7 @@ def summarise(scenario: Settings) -> dict[str, str]:
     lines["area"] = f"{grid.width_m:,.7g} × {grid.height_m:,.7g} m, {grid.columns} × {grid.rows} waypoints"
     if scenario.origin:
         lines["area"] += ", south-west corner at {:.5f}, {:.5f}".format(*scenario.origin)
-    ends = {key: point for key in ("start", "end") if grid.holds(point := getattr(scenario, key))}
+    ends = {key: point for key, point in fixed_ends(scenario).items() if grid.holds(point)}
     for key, point in ends.items():
         if (metres := math.dist(point, grid.points(np.array([grid.waypoint_at(point)]))[0])) >= 0.5:
             lines[key] = f"snaps {metres:,.0f} m to the nearest waypoint"

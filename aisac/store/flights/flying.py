@@ -13,14 +13,15 @@ from aisac.base.errors import AisacError
 from aisac.planning.custom import Planner
 from aisac.planning.lazy.search import quiet_cells
 from aisac.planning.planners import (
+    EXACT,
     GIVEN,
     check_planner,
     foreseen_cells,
     is_exhaustive,
     plan_along,
     plan_flight,
+    task_for,
 )
-from aisac.planning.task import Task
 from aisac.planning.values import Request
 from aisac.results.metrics import Metric, as_metric, as_metrics
 from aisac.scenario import Scenario
@@ -82,17 +83,17 @@ class Order(NamedTuple):
 
 def foreseen_jobs(cells: StoredCells, planner: Planner) -> list[Batch]:
     """The missing cells that a planner is sure to ask for."""
-    requests, is_lazy = foreseen_cells(Task(cells.scenario, cells), planner)
-    return cells.missing(requests, completes=planner == "optimal" and not is_lazy)
+    requests, is_lazy = foreseen_cells(task_for(cells.scenario, cells, planner), planner)
+    return cells.missing(requests, completes=planner in EXACT and not is_lazy)
 
 
 def needed_cells(scenario: Scenario, solver: Solver, planner: str = "optimal") -> tuple[dict[Spec, int], ...]:
     """By landscape, the fewest and the most cells that a plan solves in an empty store."""
     check_planner(scenario, planner)
     cells = _EmptyStore(cast(Filler, None), scenario, solver, solves=True)
-    task = Task(scenario, cells)
+    task = task_for(scenario, cells, planner)
     requests, is_lazy = foreseen_cells(task, planner)
-    fewest = cells.count(requests, completes=planner == "optimal" and not is_lazy)
+    fewest = cells.count(requests, completes=planner in EXACT and not is_lazy)
     most = cells.count(chain(task.cells_within_reach(), quiet_cells(task) if is_lazy else ()))
     return fewest, most | {spec: max(count, most[spec]) for spec, count in fewest.items()}
 
@@ -113,11 +114,12 @@ def planned(filler: Filler, order: Order) -> xr.Dataset:
         return given(filler, order, planner.path(scenario, tasks.dataset(SweepArray)))
     cells = order.cells(filler)
     cells.solve(foreseen_jobs(cells, planner))
+    task = task_for(scenario, cells, planner)
     if order.optimise and order.solves and is_exhaustive(planner):
-        specs = cells.count(Task(scenario, cells).cells_within_reach())
+        specs = cells.count(task.cells_within_reach())
         filler.fill_metrics([(spec, order.optimise) for spec in specs])
     plan = plan_flight(scenario, planner, cells)
-    path = Task(scenario, cells).path(plan.route)
+    path = task.path(plan.route)
     return flight_dataset(cells, planner, order.metrics, plan, path, plan.route.places % scenario.grid.size)
 
 

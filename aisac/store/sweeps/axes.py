@@ -130,6 +130,8 @@ def members_of(dim: str, value: Any) -> list[Any] | None:
     if not hasattr(value, "__iter__"):
         return [value]
     members = [values.plain(member) for member in islice(value, limits.LANDSCAPES_PER_SWEEP + 1)]
+    if dim in ("start", "end") and any(isinstance(member, str) for member in members):
+        return members
     if dim in _DEPTHS and 1 + max(map(_depth, members), default=0) <= _DEPTHS[dim]:
         return None
     if not members:

@@ -11,6 +11,7 @@ from aisac.base.arrays import FloatArray
 from aisac.results.labels import names_of
 from aisac.results.variables import THROUGHPUT_UNITS
 from aisac.scenario import Grid, Scenario
+from aisac.scenario.airspace import fixed_ends
 from aisac.scenario.kinds import Point
 from aisac.scenario.tracks import flown_part, is_track
 from aisac.scenario.zone_limits import heights_of, parts_at
@@ -69,9 +70,8 @@ def standing(scenario: Scenario, slot: int, *, users: bool = True, rates: Any = 
     """``rates`` colours the users. A mean over user layouts has no ``users``."""
     people, targets = scenario.users_at(slot) if users else (), scenario.targets_at(slot)
     people_names, target_names = names_of(scenario, "user"), names_of(scenario, "target")
-    ends = scenario.grid.points(
-        np.array([scenario.grid.waypoint_at(p) for p in (scenario.start, scenario.end)])
-    )
+    fixed = fixed_ends(scenario)
+    ends = scenario.grid.points(np.array([scenario.grid.waypoint_at(p) for p in fixed.values()], dtype=int))
     is_named = 0 < len(people) <= _MOST_NAMED
     look = marker("circle", 10 if is_named else 7 if len(people) < 300 else 5, "white")
     crowd = located(
@@ -84,7 +84,7 @@ def standing(scenario: Scenario, slot: int, *, users: bool = True, rates: Any = 
         crowd["columns"]["value"], crowd["scale"] = rates, scale
         crowd["hover"] += (("rate", f"@value{{0.000}} {THROUGHPUT_UNITS}"),)
     named = [*targets, *people[: len(people) * is_named], *ends]
-    names = [*target_names, *people_names[: len(people) * is_named], "start", "end"]
+    names = [*target_names, *people_names[: len(people) * is_named], *fixed]
     pixels_a_metre = _MAP_PIXELS / max(scenario.width_m, scenario.height_m)
     layers = [
         Layer("points", label="user", **crowd),
