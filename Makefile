@@ -16,7 +16,8 @@ run: .venv/installed
 
 # Jupyter refuses root, as in a container, unless it is told.
 lab: .venv/installed-lab
-	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab --ip 127.0.0.1 $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS) docs/tutorial.ipynb
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab --ip 127.0.0.1 \
+		--LabApp.default_url /lab/tree/docs/tutorial.ipynb $$([ "$$(id -u)" = 0 ] && echo --allow-root) $(ARGS)
 
 quick: .venv/installed-test
 	$(BIN)/$(PYTEST) $(QUICK) $(ARGS)
