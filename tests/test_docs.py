@@ -28,9 +28,17 @@ def test_the_examples_run(page, examples_folder):
         assert flight.attrs["outage_slots"] == 0
 
 
-def test_the_scenario_page_names_every_setting_and_its_example_loads(tmp_path):
+def test_every_setting_is_explained():
+    page = pages.settings()
+    assert [
+        name
+        for name, field in aisac.Scenario.model_fields.items()
+        if not field.description or f"| `{name}`" not in page
+    ] == []
+
+
+def test_the_scenario_pages_example_loads(tmp_path):
     page = ROOT / "docs" / "scenario.md"
-    assert [name for name in aisac.Scenario.model_fields if f"`{name}`" not in page.read_text()] == []
     (tmp_path / "example.toml").write_text(blocks(page, "toml")[0])
     assert aisac.load_scenario(tmp_path / "example.toml").altitude_m == 150
 

@@ -9,7 +9,7 @@ from numpydoc.docscrape import NumpyDocString
 from numpydoc.validate import validate
 
 import aisac
-from docs.sphinxext.public import is_property, public_objects
+from docs.sphinxext.public import is_error, is_property, public_objects
 from tests.support import only_expected_warnings
 
 PUBLIC = public_objects()
@@ -34,45 +34,23 @@ LACKING = {
     "aisac.Environment.flight",
     "aisac.Environment.reset",
     "aisac.Environment.step",
-    "aisac.Links.target_in_sight",
-    "aisac.Links.targets",
-    "aisac.Links.user_in_sight",
-    "aisac.Links.users",
-    "aisac.Scenario.replace",
-    "aisac.Scenario.summary",
     "aisac.Store",
     "aisac.Store.compact",
     "aisac.Store.extend",
     "aisac.Store.fill",
-    "aisac.Store.flight",
     "aisac.Store.flight_attributes",
     "aisac.Store.flights",
-    "aisac.Store.fly",
     "aisac.Store.merge",
     "aisac.Store.open",
     "aisac.Store.path",
-    "aisac.Store.plan",
     "aisac.Store.remove",
     "aisac.Store.status",
     "aisac.Store.sweep",
-    "aisac.Store.sweep_flights",
     "aisac.Store.sweeps",
     "aisac.Store.writable",
-    "aisac.cell_of",
     "aisac.evaluate",
     "aisac.explore",
-    "aisac.feasible_share",
-    "aisac.load_scenario",
-    "aisac.metric",
-    "aisac.planner",
     "aisac.plot",
-    "aisac.replay",
-    "aisac.scenario_of",
-    "aisac.solve",
-    "aisac.solver",
-    "aisac.summarise",
-    "aisac.to_grid",
-    "aisac.track",
     "aisac.views.beam_pattern",
     "aisac.views.curve",
     "aisac.views.diagnose",
@@ -89,7 +67,7 @@ LACKING = {
 
 def faults(name):
     value = PUBLIC[name]
-    if is_property(value) or (inspect.isclass(value) and issubclass(value, Exception)):
+    if is_property(value) or is_error(value):
         return [] if value.__doc__ else ["There is no docstring"]
     # A scenario's parameters are its settings, and the package makes the Links that a function is given.
     lists_parameters = value not in (aisac.Scenario, aisac.Links)

@@ -1,13 +1,14 @@
 """The reference of functions and classes: a page for each, made from its docstring."""
 
 import inspect
+import re
 from typing import Any
 
 from sphinx.application import Sphinx
 
 import aisac
 from docs.sphinxext.markdown import hidden_toctree, write_generated
-from docs.sphinxext.public import is_property, members, public_objects
+from docs.sphinxext.public import is_error, is_property, members, public_objects
 
 
 def _top_level() -> dict[str, Any]:
@@ -16,11 +17,7 @@ def _top_level() -> dict[str, Any]:
 
 
 def _errors() -> list[type]:
-    return [value for value in vars(aisac.errors).values() if _is_error(value)]
-
-
-def _is_error(value: Any) -> bool:
-    return inspect.isclass(value) and issubclass(value, Exception)
+    return [value for value in vars(aisac.errors).values() if is_error(value)]
 
 
 def _summary(names: list[str], indent: str = "") -> str:
@@ -55,34 +52,21 @@ def _errors_page() -> str:
     return text
 
 
-def _groups() -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {"Classes": [], "Functions": [], "Views": []}
-    for name, value in _top_level().items():
-        if not _is_error(value):
-            is_view = name.startswith("aisac.views.")
-            groups["Views" if is_view else "Classes" if inspect.isclass(value) else "Functions"].append(name)
-    return groups
-
-
 def _write_pages(app: Sphinx) -> None:
     write_generated("api/errors.rst", _errors_page())
     for name, value in _top_level().items():
-        if not _is_error(value):
+        if not is_error(value):
             write_generated(f"api/{name}.rst", _page(name, value))
 
 
-def _list_pages(app: Sphinx, name: str, source: list[str]) -> None:
-    if name != "api":
-        return
-    groups = _groups()
-    pages = [f"generated/api/{page}" for names in (*groups.values(), ["errors"]) for page in names]
-    source[0] += hidden_toctree(pages)
-    for heading, names in groups.items():
-        table = _summary([each.removeprefix("aisac.") for each in names])
-        source[0] += f"\n## {heading}\n\n```{{eval-rst}}\n.. currentmodule:: aisac\n\n{table}```\n"
+def _link_pages(app: Sphinx, name: str, source: list[str]) -> None:
+    """On the site, each name in api.md leads to its page."""
+    if name == "api":
+        pages = [page for page, value in _top_level().items() if not is_error(value)]
+        source[0] = re.sub(r"^\| `([\w.]+)`", r"| {py:obj}`\1 <aisac.\1>`", source[0], flags=re.MULTILINE)
+        source[0] += hidden_toctree([f"generated/api/{page}" for page in (*pages, "errors")])
 
 
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", _write_pages)
-    app.connect("source-read", _list_pages)
-    app.connect("env-get-outdated", lambda *_: ["api"])
+    app.connect("source-read", _link_pages, priority=600)  # after the page is made

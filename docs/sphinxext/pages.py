@@ -1,12 +1,19 @@
 """The Markdown pages that are made from the code. `make pages` writes them, and a test keeps them current."""
 
+import inspect
+import json
 import re
 from pathlib import Path
 from typing import Any
 
 import typer.main
 
+from aisac import Scenario
 from aisac.cli import app
+from aisac.scenario import keys
+from aisac.scenario.declarations import choices
+from aisac.scenario.declaring import about
+from docs.sphinxext.public import is_error, public_objects
 
 _NOTICE = "<!-- Made from the code by `make pages`. Edit the code, not this page. -->"
 
@@ -65,7 +72,64 @@ def commands() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-PAGES = {"commands.md": commands}
+def _default(name: str) -> str:
+    field = Scenario.model_fields[name]
+    if field.is_required():
+        return "required"
+    if not isinstance(field.default, int | float | str) and not field.default:
+        return "none"
+    return f"`{json.dumps(field.default).replace('.0,', ',').replace('.0]', ']').removesuffix('.0')}`"
+
+
+def _setting_row(name: str) -> list[str]:
+    field, spelled = Scenario.model_fields[name], keys.qualified(name).rpartition(".")[2]
+    meaning = field.description
+    if not all(f'"{word.partition(":")[0]}' in meaning for word in choices(name)):
+        meaning += f" It takes {', '.join(f'`{word}`' for word in choices(name))}."
+    if (each := about(field).each) and name not in keys.NAMES_OF.values() and each != "no_fly":
+        meaning += f" It may be a list, with an entry for each {each.removesuffix('s')}."
+    label = f"`{name}`" if spelled == name else f"`{name}` (`{spelled}` in a file)"
+    return [label, _default(name), re.sub(r'"([\w:]+)"', r"`\1`", meaning)]
+
+
+def settings() -> str:
+    tables: dict[str, list[str]] = {table: [] for table in ("", *keys.TABLES, *keys.GROUPS)}
+    for name in Scenario.model_fields:
+        tables[keys.qualified(name).rpartition(".")[0]].append(name)
+    parts = [
+        "# Settings",
+        _NOTICE,
+        "Each heading is a table of [the scenario file](scenario.md). "
+        "In Python and after `--set`, a setting needs no table.",
+    ]
+    for table, names in tables.items():
+        rows = [_setting_row(name) for name in names]
+        parts += [f"## {table or 'Outside the tables'}", _table(["setting", "default", "meaning"], rows)]
+    return "\n\n".join(parts) + "\n"
+
+
+def api() -> str:
+    public = public_objects()
+    groups: dict[str, list[list[str]]] = {"Functions": []}
+    for name, value in public.items():
+        owner, short = name.rpartition(".")[0].removeprefix("aisac."), name.removeprefix("aisac.")
+        heading = {"aisac": "Functions", "views": "Views"}.get(owner, owner)
+        if inspect.isclass(value):
+            heading = "Errors and warnings" if is_error(value) else short
+        summary = _first_paragraph(inspect.cleandoc(value.__doc__ or "")).replace("``", "`")
+        groups.setdefault(heading, []).append([f"`{short}`", summary])
+    groups["Errors and warnings"] = groups.pop("Errors and warnings")
+    parts = [
+        "# Functions and classes",
+        _NOTICE,
+        "`help(aisac.solve)` shows a name's parameters, result, errors and example, and so does the site "
+        "that `make docs` builds.\nThe examples start from `import aisac` and `import numpy as np`.",
+        *(f"## {heading}\n\n{_table(['name', 'summary'], rows)}" for heading, rows in groups.items()),
+    ]
+    return "\n\n".join(parts) + "\n"
+
+
+PAGES = {"api.md": api, "commands.md": commands, "settings.md": settings}
 
 if __name__ == "__main__":
     for file, make in PAGES.items():

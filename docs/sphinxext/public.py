@@ -38,3 +38,7 @@ def members(cls: type) -> Iterator[str]:
 
 def is_property(value: Any) -> bool:
     return isinstance(value, property | cached_property)
+
+
+def is_error(value: Any) -> bool:
+    return inspect.isclass(value) and issubclass(value, Exception)
