@@ -51,6 +51,10 @@ _RELEASED = """name width_m height_m columns rows origin altitude_m start end sl
 OF_FORMAT_2 = tuple(re.findall(r"\w+", _RELEASED))
 # Results always record these, and the names of flights follow from them.
 OF_FORMAT_1 = frozenset(name for name in _RELEASED.split() if name in OF_FORMAT_2)
+# The settings of 0.3.0. A function's option or a metric may have the name of any later one.
+_ADDED = """buildings default_height_m terrain channel channel_seed zone_limits levels_m max_climb_mps
+    battery_kj noise_figure_db links dwell_ms user_height_m target_height_m user_seed"""
+OF_FORMAT_3 = frozenset((*OF_FORMAT_2, *_ADDED.split()))
 
 _BOUNDS = {
     "greater_than": "must be greater than {gt:g}",

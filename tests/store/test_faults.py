@@ -231,6 +231,6 @@ def test_a_folder_that_is_no_store_is_left_untouched(cli, tmp_path):
 def test_a_newer_format_is_refused(small, store):
     store.sweep(small)
     root = store.path / "zarr.json"
-    root.write_text(root.read_text().replace('"aisac_format": 1', '"aisac_format": 4'))
-    with pytest.raises(aisac.AisacError, match=r"format version 4.*upgrade aisac"):
+    root.write_text(root.read_text().replace('"aisac_format": 1', '"aisac_format": 5'))
+    with pytest.raises(aisac.AisacError, match=r"format version 5.*upgrade aisac"):
         aisac.Store(store.path)

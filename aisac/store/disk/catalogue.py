@@ -15,7 +15,8 @@ from aisac.base.files import explained, file_name
 from aisac.scenario import keys
 from aisac.store.disk import flight_files, zarr_files
 from aisac.store.disk.flight_files import FlightFiles, with_checksum
-from aisac.store.disk.folder import NEWEST_FORMAT, Folder
+from aisac.store.disk.folder import Folder
+from aisac.store.disk.formats import format_for
 from aisac.store.disk.keys import digest
 from aisac.store.disk.zarr_files import ALTERED, METADATA, DamageError
 
@@ -82,8 +83,7 @@ class Catalogue:
 
     def provide_for(self, about: Mapping[Any, Any]) -> None:
         """What must be there before a sweep or a flight: the format that it needs, and its site."""
-        if not _settings(about).keys() <= {*keys.OF_FORMAT_2}:
-            self.folder.require_format(NEWEST_FORMAT)
+        self.folder.require_format(format_for(_settings(about)))
         self.folder.keep_attachments(attachments_of(about), checks=True)
 
     def path_of(self, section: str, name: str) -> Path:
@@ -138,4 +138,4 @@ def _settings(about: Mapping[Any, Any]) -> dict[str, list[Any]]:
         for dim, members in about.get("axes", ())
         if dim in keys.NAMES and dim != keys.USER_SEED
     }
-    return {key: [*swept.get(key, ()), scenario.get(key)] for key in (*scenario, *swept)}
+    return swept | {key: [*swept.get(key, ()), value] for key, value in scenario.items()}

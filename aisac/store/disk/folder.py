@@ -15,6 +15,7 @@ from aisac.base.addresses import Address, url_in
 from aisac.base.errors import AisacError, ReadOnlyError, StorageError
 from aisac.base.files import discard, explained, move, sync_folders, write_files
 from aisac.store.disk.bucket import Bucket
+from aisac.store.disk.formats import FORMAT, NEWEST_FORMAT
 from aisac.store.disk.locks import holding
 from aisac.store.disk.storage import Archive, Disk, Storage
 from aisac.store.disk.zarr_files import (
@@ -25,8 +26,6 @@ from aisac.store.disk.zarr_files import (
     group_metadata,
 )
 
-# A store has a later format only once it holds a pack, or something that aisac 0.2.0 would misread.
-FORMAT, PACKED_FORMAT, NEWEST_FORMAT = 1, 2, 3
 SECTIONS = ("landscapes", "sweeps", "flights")
 DERIVED = "derived"  # a section that appears with its first entry
 NAMED = SECTIONS[1:]

@@ -27,9 +27,9 @@ from aisac.results.variables import (
     variable_names,
 )
 from aisac.scenario import Grid, Scenario
-from aisac.scenario.keys import OF_FORMAT_2
 from aisac.solvers.interface import Solver
 from aisac.solvers.registry import as_solver, from_identity
+from aisac.store.disk.formats import FORMAT, SITE_FORMAT, format_for
 
 OF_SIGHT = ("floors_missed", "user_in_sight", "target_in_sight")
 
@@ -130,24 +130,28 @@ class Spec:
     @cached_property
     def users_functions(self) -> tuple[Method, ...]:
         """Those that a solve calls."""
-        methods = (self.solver, self.scene.channel)
+        methods = (self.solver, self.scene.channel, *Problem.of(self.scene).quantities)
         return tuple(method for method in methods if isinstance(method, Method) and not method.is_built_in)
 
     def check_able(self) -> None:
         """Refuse, before any work, what cannot be solved here."""
         self.solver.check_able(self.typical_scene)
-        if not isinstance(self.scene.channel, str):
-            self.scene.channel.check_present()
+        for function in (self.scene.channel, *Problem.of(self.scene).quantities):
+            if not isinstance(function, str):
+                function.check_present()
 
     @property
     def attachments(self) -> list[str]:
         return self.scene.surface.attachments if self.scene.surface else []
 
     @property
-    def needs_format_3(self) -> bool:
-        """Whether aisac 0.2.0 would take it for damaged."""
+    def least_format(self) -> int:
+        """The oldest format of a store that can hold it."""
+        stated = {"sensing_floor_db": None} if self.scene.targets else {}  # which an identity leaves out
+        stated |= self.scene.identity()
         has_poses = isinstance(self.grid, LoosePoints) and len(self.grid.positions[0]) > 2
-        return has_poses or not self.scene.identity().keys() <= {"psi", *OF_FORMAT_2}
+        of_scene = format_for({key: [value] for key, value in stated.items() if key != "psi"})
+        return max(of_scene, SITE_FORMAT if has_poses else FORMAT)
 
     def problems(self, numbers: IntArray) -> Iterator[tuple[Scene, FloatArray]]:
         """These cells in their order, as scenes with the UAV's positions."""
@@ -229,7 +233,7 @@ class DerivedSpec:
             "status": VARIABLES["status"],
         }
         self.optional_variables: dict[str, CellVariable] = {}
-        self.attachments, self.needs_format_3, self.groups = list[str](), False, ()
+        self.attachments, self.least_format, self.groups = list[str](), FORMAT, ()
 
     @classmethod
     def of(cls, landscape: Spec, derived: DerivedVariable) -> Self:

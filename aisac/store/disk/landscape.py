@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.files import explained
+from aisac.physics.given import given_variables
 from aisac.physics.scene import Scene
-from aisac.results.variables import BEAMS, GIVEN_CHANNELS, VARIABLES, Cells, CellVariable, Status, is_solved
+from aisac.results.variables import BEAMS, HOMES, VARIABLES, Cells, CellVariable, Status, is_solved
 from aisac.store.disk.folder import Folder
 from aisac.store.disk.keys import AnySpec, Spec
 from aisac.store.disk.landscape_files import LandscapeFiles
@@ -208,7 +209,8 @@ class Landscape(CellGroup[Spec]):
             elif name in ("user_throughput", "floors_missed", *self.spec.optional_variables):
                 is_known = (status == Status.FEASIBLE) & (name == "floors_missed")
                 rows = np.flatnonzero(is_solved(status) & ~is_known)
-                found = self.computed(partial(_evaluated, name), VARIABLES[name], BEAMS, numbers[rows])
+                beams = [each for each in self.spec.solved_variables if each in (*BEAMS, "tx_extra", *HOMES)]
+                found = self.computed(partial(_evaluated, name), VARIABLES[name], beams, numbers[rows])
                 cells[name][rows], status[rows] = found["values"], found["status"]  # the beams may be damaged
         return cells
 
@@ -224,7 +226,8 @@ class Landscape(CellGroup[Spec]):
 
         found = {name: self._blank(name, len(numbers)) for name in ("status", "throughput")}
         found["values"] = variable.blank(len(numbers), self.spec.sizes)
-        names = ["throughput", *needs, *(GIVEN_CHANNELS if self.spec.scene.has_given_channels else ())]
+        scene = self.spec.scene
+        names = ["throughput", *needs, *(given_variables(scene.uavs) if scene.has_given_channels else ())]
         for first in range(0, len(numbers), _COMPUTED_AT_ONCE):
             batch = np.arange(first, min(first + _COMPUTED_AT_ONCE, len(numbers)))
             cells = self.read(names, numbers[batch])
@@ -248,9 +251,11 @@ def _of_scene(scene: Scene, cells: Cells, rows: IntArray) -> Cells:
 
 def _evaluated(name: str, scene: Scene, points: FloatArray, cells: Cells) -> NDArray[Any] | None:
     from aisac.physics.evaluator import Beams  # slow to load, and not needed for reading what is stored
-    from aisac.results.evaluation import describe_beams
+    from aisac.physics.naming import with_beams_stacked
+    from aisac.results.evaluation import describe_links
 
-    beams = Beams(*(np.hstack([cells[f"{way}_user"], cells[f"{way}_target"]]) for way in ("tx", "rx")))
-    found = describe_beams(scene, points, beams)
+    cells = with_beams_stacked(scene, {"tx_extra": cells["tx_user"][:, :0]} | cells)
+    transmit = np.hstack([cells["tx_user"], cells["tx_target"], cells["tx_extra"]])
+    found = describe_links(scene, points, Beams(transmit, np.hstack([cells["rx_user"], cells["rx_target"]])))
     found["floors_missed"] = found["floors_missed"].clip(1)  # only cells stored as infeasible are asked
     return found.get(name)

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from aisac.base.files import discard
 from aisac.results.variables import Cells, CellVariable
 from aisac.store.disk import landscape_metadata, zarr_files
-from aisac.store.disk.folder import NEWEST_FORMAT, PACKED_FORMAT, Folder, pack_of
+from aisac.store.disk.folder import Folder, pack_of
+from aisac.store.disk.formats import FORMAT, PACKED_FORMAT, SITE_FORMAT
 from aisac.store.disk.keys import AnySpec, spec_named
 from aisac.store.disk.landscape_metadata import MESSAGE
 from aisac.store.disk.pack import Pack, chunk_offsets
@@ -63,12 +64,9 @@ class LandscapeFiles:
         places = list(self._places()) if self.spec.groups else []
         return bool(places) and landscape_metadata.records_compression(self.spec, places[0], self.group)
 
-    def needs_format_3(self) -> bool:
-        return (
-            self.spec.needs_format_3
-            or self.is_compressed()
-            or (self.pack.exists() and self.pack.is_unordered())
-        )
+    def least_format(self) -> int:
+        is_later = self.is_compressed() or (self.pack.exists() and self.pack.is_unordered())
+        return max(self.spec.least_format, SITE_FORMAT if is_later else FORMAT)
 
     def has_loose(self, variable: str, chunk: int) -> bool:
         return self.folder.has(self.group / self._name(variable, chunk))
@@ -105,8 +103,7 @@ class LandscapeFiles:
         is_packed, spec = self.pack.exists(), self.spec
         if not self.folder.has(self.group):
             compresses = is_sparse and bool(spec.groups) and spec.size >= _LEAST_COMPRESSED_CELLS
-            if compresses or spec.needs_format_3:
-                self.folder.require_format(NEWEST_FORMAT)
+            self.folder.require_format(max(spec.least_format, SITE_FORMAT if compresses else FORMAT))
             self.folder.keep_attachments(spec.attachments)
             files = (
                 self._other_files(self.pack)
@@ -140,7 +137,7 @@ class LandscapeFiles:
 
     def pack_unfinished(self) -> None:
         """A pack of the chunks that there are, beside the folder. A bucket takes nothing else whole."""
-        self.folder.require_format(NEWEST_FORMAT)
+        self.folder.require_format(SITE_FORMAT)
         self._compresses = self.is_compressed()
         blank = self.spec.variable("status").blank(self.spec.chunk_length, {})
         for chunk in range(-(-self.spec.size // self.spec.chunk_length)):

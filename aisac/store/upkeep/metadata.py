@@ -9,16 +9,8 @@ from aisac.base.files import explained
 from aisac.store.disk import zarr_files
 from aisac.store.disk.catalogue import Catalogue
 from aisac.store.disk.flight_files import FlightFiles, with_checksum
-from aisac.store.disk.folder import (
-    DERIVED,
-    FORMAT,
-    NAMED,
-    NEWEST_FORMAT,
-    PACKED_FORMAT,
-    SECTIONS,
-    Folder,
-    pack_of,
-)
+from aisac.store.disk.folder import DERIVED, NAMED, SECTIONS, Folder, pack_of
+from aisac.store.disk.formats import FORMAT, PACKED_FORMAT
 from aisac.store.disk.zarr_files import ALTERED, METADATA, DamageError
 from aisac.store.upkeep.contents import StoredGroups
 
@@ -52,7 +44,7 @@ def repair(folder: Folder) -> list[DamageError]:
     for group in StoredGroups(folder, []):
         repaired += group.repair_metadata(thorough=True)
         with explained(folder.path):
-            folder.require_format(NEWEST_FORMAT if group.files.needs_format_3() else FORMAT)
+            folder.require_format(group.files.least_format())
     with Catalogue(folder).locked():
         for about in (about for section in NAMED for about in Catalogue(folder).listing(section)):
             Catalogue(folder).provide_for(about)

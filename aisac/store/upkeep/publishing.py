@@ -15,7 +15,8 @@ from aisac.base.errors import ReadOnlyError, StorageError
 from aisac.base.files import discard, explained
 from aisac.results.variables import is_solved
 from aisac.store.disk.bucket import Bucket
-from aisac.store.disk.folder import ATTACHMENTS, DERIVED, PACKED_FORMAT, SECTIONS, Folder, pack_of
+from aisac.store.disk.folder import ATTACHMENTS, DERIVED, SECTIONS, Folder, pack_of
+from aisac.store.disk.formats import PACKED_FORMAT
 from aisac.store.disk.landscape import CellGroup, Landscape
 from aisac.store.disk.zarr_files import METADATA, DamageError
 from aisac.store.upkeep import merging
