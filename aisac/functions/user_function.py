@@ -95,8 +95,8 @@ class UserFunction(Method):
         return self.function(*arguments, **option_rules.arguments(self.function, self.options) | options)
 
     @contextmanager
-    def running(self) -> Iterator[Function]:
-        """The function with its options applied, checked to be unedited.
+    def running(self, through: Callable[[Function], Function] | None = None) -> Iterator[Function]:
+        """The function with its options applied, checked to be unedited. ``through`` may stand in for it.
 
         What it raises, and a `BadAnswerError`, become a `FunctionError` that names its file and line.
         """
@@ -108,10 +108,12 @@ class UserFunction(Method):
             assert function
             options, title = option_rules.arguments(function, self.options), values.capitalised(self._title)
 
+            called = through(function) if through else function
+
             def call(*arguments: Any) -> Any:
                 try:
                     with watched(title, arguments[0] if arguments else None):
-                        return function(*arguments, **options)
+                        return called(*arguments, **options)
                 except (Exception, SystemExit) as error:
                     cause = " ".join(f"{type(error).__name__}: {error}".split())
                     raise FunctionError(f"{title} ({_where(function, error)}) raised {cause}") from error

@@ -15,9 +15,10 @@ from aisac.base import limits
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError
 from aisac.physics.channel import Channel
+from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.scenario import Scenario
-from aisac.solvers import robust_size
+from aisac.solvers import general_size, robust_size
 from aisac.solvers.interface import Designs, Parallelism, Solver
 
 
@@ -34,6 +35,9 @@ class Fast(Solver):
 
     def rough_seconds(self, scene: Scene) -> float:
         points = scene.points
+        if self._is_general(scene):
+            search, draws = general_size.rough_seconds(scene, self.effort), _evaluation_seconds(scene)
+            return search + draws * (3 if scene.is_uncertain else 1)
         if scene.is_uncertain:
             step = 2e-6 + 2e-10 * robust_size.work(scene, len(robust_size.orders(scene)))
             search, draws = step * points * (100 if scene.targets else 15), 2 * _evaluation_seconds(scene)
@@ -46,7 +50,13 @@ class Fast(Solver):
         return channels + _evaluation_seconds(scene) + draws + search * (3 * self.effort - 2)
 
     def check_able(self, scene: Scene) -> None:
-        if (
+        if self._is_general(scene):
+            if general_size.numbers(scene) > general_size.MOST_NUMBERS:
+                raise AisacError(
+                    f"{scene.beams} beams at Q = {scene.antennas} are beyond the {self.name} solver's search "
+                    "for this problem: use fewer antennas, or serve fewer users at once with streams."
+                )
+        elif (
             scene.is_uncertain
             and robust_size.work(scene, len(robust_size.orders(scene))) > robust_size.MOST_WORK
         ):
@@ -56,6 +66,9 @@ class Fast(Solver):
             )
         super().check_able(scene)
 
+    def _is_general(self, scene: Scene) -> bool:
+        return not Problem.of(scene).is_papers
+
     def identity(self) -> dict[str, Any]:
         return super().identity() | ({"effort": self.effort} if self.effort != 1 else {})
 
@@ -64,6 +77,9 @@ class Fast(Solver):
 
 
 class EqualPower(Fast):
+    def _is_general(self, scene: Scene) -> bool:
+        return False
+
     def design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.solvers import fast
         from aisac.solvers.heedless import design_heedlessly
@@ -133,4 +149,4 @@ class Random(Solver):
 def _evaluation_seconds(scene: Scene) -> float:
     if not scene.is_uncertain:
         return 5e-9 * scene.points**2 * scene.antennas + 1e-5
-    return scene.draws * scene.points * (4e-8 + 2e-10 * scene.points * scene.antennas)
+    return scene.draws * scene.points * (4e-8 * scene.uavs + 2e-10 * scene.points * scene.antennas)

@@ -13,6 +13,7 @@ from aisac.physics.evaluator import Beams, assess
 from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.physics.uncertainty import is_too_weak
+from aisac.solvers.custom.idle import without_idle
 from aisac.solvers.exact.kernels import Outputs, solve_complex, solve_steering
 from aisac.solvers.exact.workspace import MOST_HISTORY, Record, allocate
 from aisac.solvers.interface import Designs
@@ -25,7 +26,14 @@ _SAFE_SNR, _SNR_STEP = 120, 10
 
 def solve(scene: Scene, points: FloatArray, effort: int = 1) -> Designs:
     """Designs for the poses ``points``, whatever the problem. ``effort`` above 1 adds random starts."""
-    return solve_papers(scene, points, effort)
+    scene = with_channels(scene, points)
+    scene = without_idle(scene, points)
+    if Problem.of(scene).is_papers:
+        return solve_papers(scene, points, effort)
+    from aisac.solvers.general import design
+
+    is_infeasible = prove_infeasible(scene, points)
+    return Designs(design(scene, points, effort, is_infeasible), is_infeasible)
 
 
 def solve_papers(scene: Scene, points: FloatArray, effort: int = 1, *, equal_power: bool = False) -> Designs:

@@ -37,10 +37,10 @@ def measure(batch: Batch, runs: Runs, allowed: FloatArray | None = None) -> Meas
         wanted = np.where(is_active[part], scene.draws, failures)
         if allowed is None:
             outages, uplinks = _count(broken.any(axis=1)), _count(broken[:, batch.ul].any(axis=1))
-            ranks = _fair_share(wanted, failures, outages, AIM * scene.outage_target * scene.draws)[:, None]
+            ranks = fair_share(wanted, failures, outages, AIM * scene.outage_target * scene.draws)[:, None]
         else:
             either, most = _count(broken[:, batch.dl] | broken[:, batch.ul]), allowed[part] * scene.draws
-            shares = _fair_share(_by_user(batch, wanted), _by_user(batch, failures), either, most[:, :users])
+            shares = fair_share(_by_user(batch, wanted), _by_user(batch, failures), either, most[:, :users])
             ranks = np.hstack([shares, shares, most[:, users:].astype(int)])
             outages, uplinks = np.hstack([either, failures[:, batch.sensing]]), failures[:, batch.ul]
         quantiles = order_statistics(sinr, np.minimum(ranks, scene.draws - 1))
@@ -80,9 +80,7 @@ def _count(flags: BoolArray | np.bool) -> IntArray:
     return np.asarray(np.bitwise_count(np.ascontiguousarray(flags).view(np.uint64)).sum(axis=-1, dtype=int))
 
 
-def _fair_share(
-    wanted: IntArray, failures: IntArray, outages: IntArray, most: FloatArray | float
-) -> IntArray:
+def fair_share(wanted: IntArray, failures: IntArray, outages: IntArray, most: FloatArray | float) -> IntArray:
     """How often each of the links along the last axis may fail, for ``most`` outages in all."""
     apart = np.clip((outages + 5) / (failures.sum(axis=-1) + 5), 0.7, 1)  # some fail in the same draws
     wanted, links = np.sort(wanted), wanted.shape[-1]

@@ -1,0 +1,140 @@
+"""The ``fast`` solver for any problem, on any array or fleet: a search over whole beams.
+
+docs/general-solver.md has the method.
+"""
+
+import numpy as np
+
+from aisac.base.arrays import BoolArray, FloatArray, IntArray
+from aisac.base.blas import one_blas_thread
+from aisac.physics import fleet
+from aisac.physics.channel import Channel
+from aisac.physics.evaluator import Beams
+from aisac.physics.problem import Problem
+from aisac.physics.scene import Scene
+from aisac.solvers import general_size
+from aisac.solvers.general.calibration import calibrate, needs_calibration
+from aisac.solvers.general.lagrangian import Lagrangian, Runs
+from aisac.solvers.general.rounds import EXACT, FIRST_PENALTY, ROUGH, UNDER_ERRORS, converge
+from aisac.solvers.general.starts import start
+from aisac.solvers.receivers import mmse_receivers
+
+_CALIBRATIONS = 5
+_CLEARLY_MISSED = 1.0  # nats: floors that are missed by more, and half as far as the worst, go together
+
+
+def design(scene: Scene, points: FloatArray, effort: int, is_infeasible: BoolArray) -> Beams:
+    """Beams for the poses ``points``. Where ``is_infeasible``, no design keeps every floor."""
+    shapes = ((len(points), rows, scene.uavs * scene.antennas) for rows in (scene.beams, scene.points))
+    beams = Beams._make(np.zeros(shape, complex) for shape in shapes)
+    size = general_size.cells_at_once(scene, effort)
+    with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
+        for first in range(0, len(points) if scene.beams else 0, size):
+            part = slice(first, first + size)
+            search = _Search(Lagrangian(Channel(scene, points[part])), effort)
+            beams.transmit[part], beams.receive[part] = search.beams(search.run(is_infeasible[part]))
+    return beams
+
+
+class _Search:
+    def __init__(self, lagrangian: Lagrangian, effort: int) -> None:
+        self.lagrangian, self.scene = lagrangian, lagrangian.scene
+        self.starts = general_size.starts(self.scene, effort, lagrangian.has_local_optima)
+        self.precision = UNDER_ERRORS if self.scene.is_uncertain and lagrangian.has_local_optima else EXACT
+        self.keeps_most = Problem.of(self.scene).keeps_most_floors
+
+    def run(self, is_infeasible: BoolArray) -> Runs:
+        """A design for each cell. One that cannot keep its constraints gives some up, and tries again."""
+        places = np.arange(len(is_infeasible))
+        runs = self._started(places, 1)
+        self._give_up_the_hopeless(runs, is_infeasible)
+        found, is_fresh = runs.only(places), True
+        while len(places):
+            runs = self._best_start(runs) if is_fresh else runs
+            is_kept = self._finish(runs)
+            found.put(places, runs)
+            is_open = ~is_kept & runs.is_kept.any(axis=1)
+            places, runs, is_fresh = places[is_open], runs.only(is_open), not self.keeps_most
+            self._give_way(runs)
+        return found
+
+    def beams(self, runs: Runs) -> Beams:
+        """Receivers that play no part in the problem are the MMSE ones."""
+        scene, lagrangian, users = self.scene, self.lagrangian, len(self.scene.users)
+        variables, homes = lagrangian.variables(runs), runs.homes[:, : scene.beams]
+        is_shaped = np.repeat(
+            [lagrangian.shapes_uplinks, lagrangian.shapes_sensing], [users, len(scene.targets)]
+        )
+        receive = np.empty((len(homes), scene.points, scene.uavs * scene.antennas), complex)
+        if not is_shaped.all():
+            receive = mmse_receivers(scene, lagrangian.channel.cells[runs.cells], variables.transmit, homes)
+        if is_shaped.any():
+            shaped = fleet.stacked(scene, variables.signals.rows[:, -scene.points :], homes)
+            receive[:, is_shaped] = shaped[:, is_shaped]
+        return Beams(variables.transmit, receive)
+
+    def _started(self, cells: IntArray, starts: int) -> Runs:
+        """Start by start, and within each cell by cell."""
+        homes, x = map(
+            np.concatenate,
+            zip(*(start(self.lagrangian, cells, number) for number in range(starts)), strict=True),
+        )
+        return self.lagrangian.runs(np.tile(cells, starts), homes, x, FIRST_PENALTY)
+
+    def _best_start(self, runs: Runs) -> Runs:
+        """Of each cell, after a rough search from all. A start that keeps the constraints beats any other."""
+        tried = self._started(runs.cells, self.starts)
+        tried.is_kept[:], tried.shifts[:] = (
+            np.tile(each, (self.starts, 1)) for each in (runs.is_kept, runs.shifts)
+        )
+        if self.starts == 1:
+            return tried
+        converge(self.lagrangian, tried, ROUGH)
+        missed = np.where(tried.violation > 3 * ROUGH.violation, tried.violation, 0.0)
+        best = np.lexsort([each.reshape(self.starts, -1) for each in (-tried.merit, missed)], axis=0)[0]
+        return tried.only(best * len(best) + np.arange(len(best)))
+
+    def _finish(self, runs: Runs) -> BoolArray:
+        """Converge in place, and say which keep their constraints."""
+        converge(self.lagrangian, runs, self.precision)
+        if not needs_calibration(self.lagrangian):
+            return runs.violation <= 0
+        is_found, places = np.zeros(len(runs.cells), dtype=bool), np.flatnonzero(runs.violation <= 0)
+        latest = runs.only(places)
+        for turn in range(_CALIBRATIONS):
+            if turn:
+                converge(self.lagrangian, latest, self.precision)
+            if not len(places):
+                break
+            is_possible = latest.violation <= 0
+            is_kept, may_improve = calibrate(self.lagrangian, latest, self.beams(latest))
+            is_taken = is_kept | ~is_found[places]
+            runs.put(places[is_taken], latest.only(is_taken))
+            is_found[places] |= is_kept
+            goes_on = is_possible & (~is_kept | may_improve)
+            places, latest = places[goes_on], latest.only(goes_on)
+            if not len(places):
+                break
+        return is_found
+
+    def _give_up_the_hopeless(self, runs: Runs, is_infeasible: BoolArray) -> None:
+        """The constraints of a point that no UAV reaches. A best effort starts without the users' floors."""
+        scene, channel, owners = self.scene, self.lagrangian.channel, self.lagrangian.owners
+        is_dead = (channel.by_uav(channel.gains) == 0).all(axis=1)
+        runs.is_kept[:, : len(scene.floors)] &= ~is_dead[:, owners[: len(scene.floors)]]
+        if not self.keeps_most:
+            runs.is_kept[is_infeasible, : 2 * len(scene.users)] = False
+
+    def _give_way(self, runs: Runs) -> None:
+        """A best effort gives up the users' floors, and then all else. Otherwise the worst missed go."""
+        owners, of_users = self.lagrangian.owners, slice(2 * len(self.scene.users))
+        if not self.keeps_most:
+            runs.is_kept[~runs.is_kept[:, of_users].any(axis=1)] = False
+            runs.is_kept[:, of_users] = False
+        elif len(runs.cells):
+            missed = np.where(runs.is_kept, -runs.slack, -np.inf)
+            worst = missed.max(axis=1, keepdims=True)
+            goes = missed >= np.minimum(worst, np.maximum(worst / 2, _CLEARLY_MISSED))
+            for is_kept, going in zip(runs.is_kept, goes, strict=True):
+                is_kept &= ~np.isin(owners, owners[going])
+        runs.prices[:], runs.penalty[:] = 0.0, FIRST_PENALTY
