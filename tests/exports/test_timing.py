@@ -24,6 +24,8 @@ from tests.support import ROOT
 
 FLOWN = Path(__file__).parent / "flown"
 RELEASED, PX4 = FLOWN / "released", FLOWN / "px4"
+# The simulators stood at 10 m above sea level, and the town lies at 440 m.
+pytestmark = pytest.mark.filterwarnings("ignore:town-.* takes off at 10 m above sea level")
 
 
 def stops_of(name):

@@ -3,7 +3,7 @@
 import random
 import sys
 import warnings
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import pytest
 
 import aisac
 from aisac.readers.logs import read_log
+from tests.readers import logs
 
 FLOWN = Path(__file__).parent / "flown"
 BINARY = ["copter-advised.tlog", "copter-advised.bin", "px4.ulg"]
@@ -117,6 +118,30 @@ def test_a_damaged_log_is_read_or_refused(tmp_path, capfd, name):
             assert (np.diff(log.time_s) > 0).all()
             assert np.ptp(log.places, axis=0).max() < 0.1
     assert not capfd.readouterr().out
+
+
+@pytest.mark.parametrize(("size", "cause"), [(60e6, "has no positions"), (1e9 + 1, "is beyond the limit")])
+def test_a_large_file_that_is_no_log_is_refused(tmp_path, size, cause):
+    with (tmp_path / "a.tlog").open("wb") as file:
+        file.truncate(int(size))
+    with pytest.raises(aisac.AisacError, match=cause):
+        read_log(tmp_path / "a.tlog")
+
+
+def test_telemetry_has_the_fixes_that_pymavlinks_own_reader_finds():
+    from pymavlink import mavutil
+
+    with closing(mavutil.mavlink_connection(str(FLOWN / BINARY[0]))) as log:
+        found = iter(lambda: log.recv_match(type="GLOBAL_POSITION_INT"), None)
+        fixes = [(each.time_boot_ms / 1e3, each.lat / 1e7, each.alt / 1e3) for each in found if each.lat]
+    log = read_log(FLOWN / BINARY[0])
+    np.testing.assert_array_equal(np.c_[log.time_s, log.places[:, 0], log.elevation_m], fixes)
+
+
+def test_a_ulog_without_positions_names_the_topics(tmp_path):
+    path = logs.ulog(tmp_path, logs.track([(0, 0, 0, 0), (9, 9, 9, 9)]), topic="vehicle_roi")
+    with pytest.raises(aisac.AisacError, match="none of the topics vehicle_global_position"):
+        read_log(path)
 
 
 def test_a_missing_library_is_named(monkeypatch):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from aisac.base.arrays import BoolArray, FloatArray
+from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.scenario.surface.terrain import Terrain, height_range
 
 _TOLERANCE_M = 1e-3  # a leg may come this much nearer than the clearance
@@ -19,7 +19,7 @@ def is_near_ground(terrain: Terrain, starts: FloatArray, ends: FloatArray, clear
     """Whether each leg between places (legs, 3) touches the ground, or comes nearer than the clearance."""
     reach = clearance_m * (1 - 1e-9)  # so that a leg at exactly the clearance is allowed
 
-    def is_low_over(ground: Terrain, legs: np.ndarray) -> BoolArray:
+    def is_low_over(ground: Terrain, legs: IntArray) -> BoolArray:
         return height_range(ground.stretches(starts[legs], ends[legs]), len(legs))[0] <= reach
 
     is_near = np.zeros(len(starts), dtype=bool)
