@@ -28,11 +28,6 @@ from aisac.scenario import Scenario
 ATTITUDE = ("yaw", "pitch", "roll")
 
 
-def ground_under(scenario: Scenario, xy: FloatArray) -> FloatArray:
-    """Its elevation, which is 0 without terrain."""
-    return np.zeros(len(xy)) if scenario.surface is None else scenario.surface.ground(xy)
-
-
 def is_flight(result: object) -> bool:
     """Whether this is a flight, or a selection from one."""
     return isinstance(result, xr.Dataset) and "speed" in result.variables

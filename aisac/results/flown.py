@@ -11,6 +11,7 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
 from aisac.base.errors import AisacError, AisacWarning
+from aisac.physics.antennas import AntennaArray
 from aisac.readers.logs import Log, read_log
 from aisac.results.flight import Flight
 from aisac.results.log_heights import Doubts, heights_above_ground
@@ -43,8 +44,8 @@ class _Mission(NamedTuple):
 
 
 def settling_s(scenario: Scenario) -> int:
-    """A mission's hold before slot 0: to come to rest, and to finish turning a planar array north."""
-    return 5 if scenario.layout == "planar" else 1 if scenario.max_accel_mps2 else 0
+    """A mission's hold before slot 0: to come to rest, and to finish turning the array north."""
+    return 5 if AntennaArray.of(scenario).has_heading else 1 if scenario.max_accel_mps2 else 0
 
 
 def flown_poses(scenario: Scenario, path: LogSource, plan: Flight | None = None) -> Flown:
@@ -70,7 +71,7 @@ def flown_poses(scenario: Scenario, path: LogSource, plan: Flight | None = None)
         *of_mission,
     ]:
         _warn(log, doubt)
-    if log.attitude_deg is None and scenario.layout == "planar":
+    if log.attitude_deg is None and AntennaArray.of(scenario).has_heading:
         _warn(log, "has no yaw, pitch and roll, so the array is taken to be level and to face north.")
     _check_covered(scenario, log, times)
     angles = (

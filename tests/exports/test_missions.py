@@ -145,6 +145,7 @@ def test_a_mission_needs_a_place_on_earth_and_warns_of_speed(small, store, cli):
         ([(0, 0), (9, 0)] * 249, {}, None),
         ([(0, 0), (9, 0)] * 250, {}, "502 items"),
         ([(0, 0)], {"no_fly": [shapely.Point(99, 99).buffer(9, 20).exterior.coords[:]]}, "80 corners"),
+        ([(0, 0)], {"layout": "circular"}, "need the UAV to face north"),
         ([(0, 0)], {"layout": "planar"}, "WP_YAW_BEHAVIOR = 0 and take off facing north"),
     ],
 )

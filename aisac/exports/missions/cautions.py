@@ -9,6 +9,7 @@ from aisac.base.arrays import FloatArray, IntArray
 from aisac.base.errors import AisacError, AisacWarning
 from aisac.exports.missions.fences import first_blocked, zone_distances
 from aisac.exports.missions.timing import Duration
+from aisac.physics.antennas import AntennaArray
 from aisac.readers.input_file import counted
 from aisac.scenario import Scenario
 from aisac.scenario.heights import Heights
@@ -124,10 +125,10 @@ def of_lateness(durations: list[Duration]) -> None:
 
 
 def of_heading(scenario: Scenario, *, turns_north: bool) -> None:
-    if scenario.layout == "planar":
+    if AntennaArray.of(scenario).has_heading:
         take_off = "" if turns_north else " and take off facing north"
         warn(
-            "The planar array's beams need the UAV to face north throughout. PX4 follows the mission's "
+            "This array's beams need the UAV to face north throughout. PX4 follows the mission's "
             "heading, but ArduCopter turns to each waypoint: there, load the .param file or set "
             f"WP_YAW_BEHAVIOR = 0{take_off}."
         )

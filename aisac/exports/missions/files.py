@@ -22,6 +22,7 @@ from aisac.exports.missions.items import (
     items_of,
 )
 from aisac.exports.missions.itinerary import Itinerary
+from aisac.physics.antennas import AntennaArray
 from aisac.results.flight import Flight, is_flight
 
 _GENERIC_FIRMWARE, _QUADROTOR = 0, 2
@@ -38,7 +39,7 @@ def as_waypoints(result: xr.Dataset, finish: str = "hover") -> str:
     scenario = flight.scenario
     (take_off, *onward), _ = _items(flight, ".waypoints", finish)
     # This is ArduPilot's format. PX4 refuses the command, so a .plan, which either may get, goes without.
-    turn = [TURN_NORTH] if scenario.layout == "planar" else []
+    turn = [TURN_NORTH] if AntennaArray.of(scenario).has_heading else []
     rows = [Item(WAYPOINT, GLOBAL, (0, 0, 0, 0, *take_off.params[4:6], 0)), take_off, *turn, *onward]
     cautions.of_heading(scenario, turns_north=True)
     cautions.of_size(len(rows))

@@ -5,6 +5,7 @@ import numpy as np
 from aisac.exports.missions import cautions
 from aisac.exports.missions.autopilots import ArduCopter, Autopilot
 from aisac.exports.missions.itinerary import Itinerary
+from aisac.physics.antennas import AntennaArray
 
 # ArduCopter 4.7's name in metres, the name before, and how many of the old unit make one of the new.
 _RENAMED = {
@@ -66,7 +67,7 @@ def for_arducopter(itinerary: Itinerary) -> str:
             f"ATC_ANGLE_MAX,{_LEAN_DEG}",
             f"ANGLE_MAX,{100 * _LEAN_DEG}",
         ]
-    if scenario.layout == "planar":
+    if AntennaArray.of(scenario).has_heading:
         lines += ["# Keep facing north", "WP_YAW_BEHAVIOR,0"]
     if scenario.no_fly or _leaves_default_fence(itinerary):
         lines += [

@@ -13,6 +13,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
+from aisac.base import limits
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError
 from aisac.base.extras import require
@@ -24,7 +25,6 @@ _WANTED_PACKET = re.compile(rb"\xfe(?=.{4}[\x1e\x21\xf2])|\xfd(?=.[\0\1].{4}[\x1
 _DATAFLASH_MESSAGES = ("POS", "GPS", "ATT", "ORGN")
 _PX4_POSITIONS = ("vehicle_global_position", "vehicle_gps_position", "sensor_gps")  # the best first
 _FIX_3D = 3
-_MOST_BYTES = 1_000_000_000
 _RAW_GPS = "has no estimate of the position, so the GPS receiver's own fixes are read, which are noisier"
 
 Message = tuple[str, Mapping[str, Any]]  # of DataFlash: its name and its fields
@@ -55,8 +55,10 @@ def read_autopilot(file: InputFile) -> Readings | None:
         raise file.mistake("is no ULog file")
     else:
         return None
-    if file.path.stat().st_size > _MOST_BYTES:
-        raise file.mistake(f"is beyond the limit of {_MOST_BYTES:,} bytes for a log: cut it to the flight")
+    if file.path.stat().st_size > limits.LOG_BYTES:
+        raise file.mistake(
+            f"is beyond the limit of {limits.LOG_BYTES:,} bytes for a log: cut it to the flight"
+        )
     try:
         with (
             redirect_stdout(io.StringIO()),
