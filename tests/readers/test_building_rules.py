@@ -237,6 +237,15 @@ def test_other_forms_give_the_same_buildings(form, tmp_path):
     assert shapely.hausdorff_distance(found.footprints[order], FOOTPRINTS).max() < 0.005
 
 
+def test_a_table_may_have_a_row_of_units_and_cells_of_several_lines(tmp_path):
+    (path := tmp_path / "a.csv").write_text(f'name,wkt,height\n-,-,ft\n"Town\nhall","{BOX.wkt}",100\n')
+    found = load(path).surface.buildings
+    assert (found.names, found.heights.tolist()) == (["Town hall"], [30.48])
+    path.write_text(f"wkt,height\n{BOX.wkt},100\n")
+    with pytest.raises(aisac.AisacError, match="not in quotes"):
+        load(path)
+
+
 @pytest.mark.parametrize(
     ("content", "name"),
     [

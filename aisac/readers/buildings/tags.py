@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -122,11 +123,12 @@ def length(value: Any, unit: str) -> float:
 
     What is no length raises ValueError.
     """
-    if value is None or (text := str(value).strip().lower().replace("−", "-")) in ("", "nan", "null", "none"):
+    text = unicodedata.normalize("NFKC", str(value)).strip().lower().replace("−", "-")
+    if text in ("", "nan", "null", "none"):
         return math.nan
     if isinstance(value, bool):
         raise ValueError
-    if parts := re.fullmatch(r"(\d+)\s*['′]\s*([\d.]+)\s*(?:\"|″|'')?", text):
+    if parts := re.fullmatch(r"(\d+)\s*['′]\s*([\d.]+)\s*(?:\"|′′|'')?", text):
         return (float(parts[1]) + float(parts[2]) / 12) * FOOT_M
     # A list or a range is of the parts of one building. Levels are whole, so a comma lists them too.
     separators = r"\s*[;,]\s*" if unit == "levels" else r"\s*;\s*"

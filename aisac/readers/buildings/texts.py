@@ -72,17 +72,13 @@ def _geojson(file: InputFile, text: str) -> MapLayer:
         documents = list(_documents(text))
         for kind in (kind for member, kind in _OTHER_JSON.items() if documents and member in documents[0]):
             raise not_read(file, kind)
-        entries = [
-            entry
-            for each in documents
-            for entry in (each["features"] if each["type"] == "FeatureCollection" else [each])
-        ]
-    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        entries = [entry for each in documents for entry in each.get("features", [each])]
+    except (ValueError, AttributeError, TypeError, RecursionError) as error:
         raise file.mistake(f"is not valid GeoJSON ({error}): give {FORMATS}") from None
     layer, faults = MapLayer([], [], _crs_of(file, documents[0]) if documents else None), []
     for number, entry in enumerate(entries, start=1):
         try:
-            geometry = entry["geometry"] if entry["type"] == "Feature" else entry
+            geometry = entry.get("geometry", None if entry.get("type") == "Feature" else entry)
             properties = {"@id": entry.get("id")} | dict(entry.get("properties") or {})
             layer.geometries.append(_shape(geometry) if geometry else None)
             layer.properties.append(properties)
@@ -143,27 +139,19 @@ def _closed(shape: Any) -> Any:
 
 
 def _table(file: InputFile, text: str) -> MapLayer:
-    """The header is the row above the first geometry."""
     if not (first := _WKT.search(text)):
         raise file.mistake(f"holds no footprints: give {FORMATS}")
-    start = text.rfind("\n", 0, first.start()) + 1
-    above = [line for line in text[:start].split("\n") if line.strip(f'{_DELIMITERS} "')]
-    header = above[-1] if above else "geometry"
-    delimiter = max(_DELIMITERS, key=header.count) if set(header) & set(_DELIMITERS) else "\t"
-    check_count(file, text.count("\n", start))
+    check_count(file, text.count("\n", first.start()))
     usual = csv.field_size_limit(limits.MAP_TEXT_BYTES)
     try:
-        titles, *rows = csv.reader(
-            io.StringIO(f"{header}\n{text[start:]}"), delimiter=delimiter, skipinitialspace=True
-        )
+        titles, rows = _header_and_rows(file, text)
     except csv.Error as error:
         raise file.mistake(f"is not valid CSV ({error}): is a quote left open?") from None
     finally:
         csv.field_size_limit(usual)
 
-    titles = [title.strip() for title in titles]
     layer, faults = MapLayer([], [], None), []
-    for number, cells in enumerate(rows, start=text.count("\n", 0, start) + 1):
+    for number, cells in rows:
         row = dict(zip(titles, map(str.strip, cells), strict=False))
         if not any(row.values()) or list(row.values()) == titles:
             continue
@@ -177,6 +165,28 @@ def _table(file: InputFile, text: str) -> MapLayer:
         layer.geometries.append(_closed(shape))
         layer.properties.append({title: cell for title, cell in row.items() if not _WKT.match(cell)})
     return _despite(file, faults, layer._replace(crs=f"EPSG:{first[1]}" if first[1] else None))
+
+
+def _header_and_rows(file: InputFile, text: str) -> tuple[list[str], list[tuple[int, list[str]]]]:
+    """The delimiter is one under which a cell is a whole geometry. The header is the last row above that."""
+    for delimiter in _DELIMITERS:
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        titles = ["geometry"]
+        for cells in ([cell.strip() for cell in row] for row in reader):
+            if any(_WKT.match(cell) and cell.endswith(")") for cell in cells):
+                if any(cells[len(titles) :]):
+                    break
+                return titles, [(reader.line_num, cells), *((reader.line_num, row) for row in reader)]
+            if any(map(_WKT.search, cells)):
+                break
+            units = [tags.unit_of(cell.strip("()[]")) for cell in cells]
+            if any(units) and len(cells) == len(titles):
+                titles = [
+                    f"{title} ({unit})" if unit else title for title, unit in zip(titles, units, strict=True)
+                ]
+            elif any(map(str.isalpha, "".join(cells))):
+                titles = cells
+    raise file.mistake("has WKT, but not in quotes as a cell of its own, under a row of titles")
 
 
 def _osm(file: InputFile, text: str) -> MapLayer:
