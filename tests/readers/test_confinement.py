@@ -64,6 +64,7 @@ def test_a_crs_is_not_fetched(url, tmp_path):
         with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
             archive.writestr("a.geojson", json.dumps(document | {"crs": {"properties": about}}))
         assert words in told("buildings", path)[1][0]
+    assert "points to another file" in told("no_fly", str(path))[1][0]
 
     path = through_gdal(tmp_path / "a.gpkg", {"height": [5.0, 6, 7]})
     with closing(sqlite3.connect(path)) as database, database:

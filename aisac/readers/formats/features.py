@@ -12,6 +12,7 @@ import numpy as np
 from aisac.base import values
 from aisac.base.arrays import FloatArray
 from aisac.readers import titles
+from aisac.readers.crs import chosen_crs
 from aisac.readers.input_file import NONE, Advice, InputFile, counted, is_none
 from aisac.readers.records import LOCAL, WGS84, Column, Records, look_like_degrees
 from aisac.readers.timestamps import microseconds, parse_timestamp
@@ -213,7 +214,7 @@ def as_zones(file: InputFile, found: Collection) -> tuple[list[Feature], str]:
 
 def _crs(file: InputFile, found: Collection, parts: list[FloatArray]) -> str:
     """If nobody says, longitude and latitude, as GeoJSON prescribes, unless the numbers are too large."""
-    if (stated := file.crs or found.crs) or not parts:
+    if (stated := chosen_crs(file, found.crs)) or not parts:
         return stated or WGS84
     beyond = np.abs(np.concatenate(parts)) > 180
     if beyond.any(axis=1).sum() <= max(len(beyond) / 2, 1) and not beyond[:, 1].all():
