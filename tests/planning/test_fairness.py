@@ -1,7 +1,6 @@
 """Crowds and objectives, against CVXPY and against trying every path."""
 
 import json
-import warnings
 from itertools import product
 
 import cvxpy as cp
@@ -12,7 +11,6 @@ import aisac
 from aisac.planning.fairness.groups import as_members, choose_groups
 from aisac.planning.fairness.shares import allot, best_shares, stays_of
 from aisac.planning.values import CellTable
-from aisac.store.solving import timing
 from tests import reference
 from tests.support import small_arguments
 
@@ -187,18 +185,6 @@ def test_a_crowd_of_sixty_beats_the_best_known(store):
     case = reference.cases("crowds")[0]
     flight = store.plan(aisac.load_scenario("paper", users=case["users"], **case["settings"]))
     assert flight.geometric_mean > 1.1 * case["best_known"]["geometric_mean"]
-
-
-def test_a_job_of_hours_says_so_before_it_starts(paper, store, monkeypatch):
-    note = timing.note  # every cell takes 6 s, whatever the clock says
-    monkeypatch.setattr(
-        timing, "note", lambda spec, cells, *_, **__: note(spec, cells, 6 * cells, was_loading=False)
-    )
-    users = np.random.default_rng(1).uniform(0, 1000, (30, 2))
-    stopping = warnings.catch_warnings(action="error", category=aisac.AisacWarning)
-    with stopping, pytest.raises(aisac.AisacWarning, match=r"solves [\d,]+ cells, which may take .* hours"):
-        store.plan(paper.replace(users=users, streams=4), solver="paper")
-    assert store.solved < 20  # which were timed
 
 
 def test_max_min_approaches_the_bound_of_wu_zeng_and_zhang(paper, store, monkeypatch):

@@ -4,8 +4,9 @@ import json
 import os
 import pickle
 import shutil
+import signal
 import socket
-import subprocess
+import sys
 import uuid
 
 import fsspec
@@ -18,6 +19,21 @@ from tests import support
 from tests.physics.sites import town
 
 KEY, SECRET = "dummy-key-id", "dummy-secret-value"
+
+# The command line, killed once it has uploaded two packs.
+KILLED = """
+import os, signal
+from aisac.cli import main
+from aisac.store.disk.bucket import Bucket
+put, suffixes = Bucket.put, []
+def put_or_die(bucket, path, source):
+    put(bucket, path, source)
+    suffixes.append(path.suffix)
+    if suffixes.count(".zip") == 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+Bucket.put = put_or_die
+main()
+"""
 
 
 @pytest.fixture(scope="module")
@@ -113,7 +129,7 @@ def test_a_zip_at_a_url_opens_too(small, store, tmp_path):
 
 
 def test_a_publisher_that_is_killed_is_run_again(small, store, s3):
-    store.fill(store.sweep(small, psi=[0], altitude_m=range(100, 112)))
+    store.fill(store.sweep(small, psi=[0], altitude_m=range(100, 105)))
     url = "s3://results/killed.zarr"
     settings = {
         "AWS_ACCESS_KEY_ID": KEY,
@@ -122,15 +138,14 @@ def test_a_publisher_that_is_killed_is_run_again(small, store, s3):
     }
     command, environment = [*support.AISAC, "merge", url, store.path], os.environ | settings
     files = fsspec.filesystem("s3", **s3, use_listings_cache=False)
-    with subprocess.Popen(command, env=environment) as publisher:
-        support.wait_until(lambda: files.glob(f"{url}/landscapes/*.zip"))
-        publisher.kill()
+    killed = support.run(sys.executable, "-c", KILLED, "merge", url, store.path, env=environment)
+    assert killed.returncode == -signal.SIGKILL
     reader = aisac.Store(url, storage_options=s3)
     status = reader.status(verify=True)
     assert (status["sweeps"], status["damaged"], status["cells"]["missing"]) == ([], [], 0)
-    assert 0 < status["landscapes"] < 12
+    assert status["landscapes"] == 2
     done = support.run(*command, env=environment)
-    assert done.stdout.endswith(f": {12 * (12 - status['landscapes'])} cells added\n")
+    assert done.stdout.endswith(": 36 cells added\n")
     assert reader.open().throughput.compute().equals(store.open().throughput.compute())
     shown = [done.stdout, done.stderr, repr(reader), reader._repr_html_(), json.dumps(status)]
     stored = [content.decode("latin-1") for content in files.cat(files.find(url)).values()]

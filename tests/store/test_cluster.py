@@ -12,7 +12,7 @@ from tests.support import small_arguments
 
 
 @pytest.fixture(scope="module")
-def cluster():
+def started():
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -21,6 +21,14 @@ def cluster():
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
     ) as cluster:
         yield cluster
+
+
+@pytest.fixture
+def cluster(started):
+    """With both workers, though an earlier test may have killed one."""
+    with Client(started, set_as_default=False) as client:
+        client.wait_for_workers(2)
+    return started
 
 
 def hide_stores(is_hidden):

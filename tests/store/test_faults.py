@@ -8,7 +8,8 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 
 import numpy as np
 import psutil
@@ -21,7 +22,7 @@ from tests.support import AISAC, run, small_arguments, wait_until
 
 # Commits cell by cell, so that a kill is likely to fall within a write.
 WRITER = """
-import gc, json, random, sys
+import gc, json, random, signal, sys
 gc.disable()
 import aisac
 cells = aisac.Store(sys.argv[1]).sweep(aisac.load_scenario("paper", **json.loads(sys.argv[2])), Q=[5, 6])
@@ -30,12 +31,14 @@ random.Random(sys.argv[3]).shuffle(order)
 for waypoint, psi, q in order:
     cells.throughput.sel(waypoint=waypoint, psi=psi, Q=q, slot=0).compute()
     print(waypoint, psi, q, flush=True)
+if sys.argv[4] == "True":
+    signal.pause()
 """
 
 
-def start_writer(store, scenario, seed):
+def start_writer(store, scenario, seed, awaits_kill=False):
     command = [sys.executable, "-c", WRITER, store.path, json.dumps(scenario.settings()), str(seed)]
-    return subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen([*command, str(awaits_kill)], stdout=subprocess.PIPE, text=True)
 
 
 def serial_result(scenario, tmp_path):
@@ -55,7 +58,7 @@ def test_sigkill_loses_no_committed_cell_and_leaves_none_half_written(small, sto
     scenario, rng = small.replace(columns=6, rows=8), random.Random(0)
     serial, committed = serial_result(scenario, tmp_path), []
     for seed in range(4):
-        with start_writer(store, scenario, seed) as writer:
+        with start_writer(store, scenario, seed, awaits_kill=True) as writer:
             lines = [writer.stdout.readline() for _ in range(rng.randint(1, 12))]
             time.sleep(rng.uniform(0, 0.05))
             writer.kill()
@@ -93,6 +96,17 @@ def test_a_write_cut_short_at_any_rename_leaves_whole_cells(small, store, tmp_pa
     assert stored.status.any()
 
 
+@contextmanager
+def interruptible(command):
+    """A process that takes Ctrl-C even if the tests run in a shell's background, where that is ignored."""
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
     command = [
@@ -103,10 +117,10 @@ def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
         "--over=altitude_m=100:1000",
         "--over=psi=1",
     ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as sweep:
+    with interruptible(command) as sweep:
         wait_until(lambda: len(list(store.path.glob("landscapes/*/status/c/*"))) > 2)
         sweep.send_signal(stop)
-        said = sweep.communicate(timeout=60)[1]
+        said = sweep.communicate()[1]
     found = store.status(verify=True)
     assert found["cells"]["feasible"] > 0
     assert found["damaged"] == []
@@ -115,23 +129,38 @@ def test_a_stopped_sweep_keeps_its_finished_work(store, stop):
 
 
 def solver_processes(parent):
-    return [child for child in psutil.Process(parent).children() if "processes" in " ".join(child.cmdline())]
+    found = []
+    for child in psutil.Process(parent).children():
+        with suppress(psutil.NoSuchProcess):
+            found += [child] * ("processes" in " ".join(child.cmdline()))
+    return found
 
 
 def test_the_slow_solver_outlives_its_processes_and_they_end_with_it(store):
-    arguments = small_arguments(antennas=3, columns=6, rows=60)
+    arguments = small_arguments(antennas=3, columns=60, rows=60, slots=100)
     command = [*AISAC, "sweep", *arguments, f"--store={store.path}", "--solver=paper", "--over=psi=0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE) as sweep:
-        wait_until(lambda: solver_processes(sweep.pid))
-        solver_processes(sweep.pid)[0].kill()
-        wait_until(lambda: store.status()["failures"] and store.status()["cells"]["missing"] < 358)
+
+    def cells():
+        return store.status()["cells"] if store.sweeps() else {"solver_failed": 0}
+
+    def has_lost_a_cell():
+        """One kill may not do, since a batch of several cells is tried again cell by cell."""
+        for process in solver_processes(sweep.pid):
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        return cells()["solver_failed"]
+
+    with interruptible(command) as sweep:
+        wait_until(has_lost_a_cell)
+        feasible = cells()["feasible"]
+        wait_until(lambda: cells()["feasible"] > feasible)
         others = solver_processes(sweep.pid)
         sweep.send_signal(signal.SIGINT)
-        sweep.communicate(timeout=60)
-    wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in others), 30)
-    [failure] = store.status()["failures"]
-    assert (len(failure["waypoints"]), sweep.returncode) == (1, 130)
-    assert "process ended with status -9" in failure["message"]
+        sweep.communicate()
+    wait_until(lambda: not any(p.is_running() and p.status() != psutil.STATUS_ZOMBIE for p in others))
+    assert (sweep.returncode, bool(others)) == (130, True)
+    for failure in store.status()["failures"]:
+        assert (len(failure["waypoints"]), "process ended with status -9" in failure["message"]) == (1, True)
 
 
 def test_competing_processes_fill_a_new_store_while_another_reads(small, store, tmp_path):

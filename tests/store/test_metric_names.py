@@ -78,3 +78,9 @@ def test_a_name_is_refused_where_a_result_has_it_already(small, store):
     with pytest.raises(aisac.AisacError, match="turn_slot is a coordinate"):
         store.plan(small.replace(streams=2), metrics=doubled("turn_slot"))
     assert store.solved == 0
+
+
+def test_too_many_metrics_are_refused_before_any_work(small, store):
+    with pytest.raises(aisac.AisacError, match="257 metrics are too many"):
+        store.sweep(small, metrics=[doubled(f"m{number}") for number in range(257)])
+    assert not store.path.exists()

@@ -14,7 +14,7 @@ import aisac
 from aisac.functions import watching
 from aisac.solvers.built_in import Fast
 from aisac.store import notebook
-from aisac.store.solving import filling, processes
+from aisac.store.solving import batches, filling, processes
 from tests import support
 
 SOURCE = """
@@ -54,34 +54,49 @@ def test_one_that_ends_its_process_everywhere_stops_the_work(small, store):
 
 
 def test_prints_go_to_standard_error_and_a_late_cell_is_named(small, store, capsys, caplog, monkeypatch):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now, sleep=time.sleep)
+
     def late(links):
         print("working")
-        time.sleep(1.2 if (links.x, links.y) == (875, 500) else 0)
+        if (links.x, links.y) == (875, 500):
+            clock.now += 60
+            support.wait_until(lambda: caplog.messages)
         return matched(links)
 
-    monkeypatch.setattr(watching, "_LEAST_SECONDS", 0.2)
+    monkeypatch.setattr(watching, "time", clock)
     store.sweep(small, solver=late, psi=[0]).throughput.compute(scheduler="sync")
     out, err = capsys.readouterr()
     assert (out, err.count("working")) == ("", 12)
-    assert ["late has spent" in text and "(875, 500)" in text for text in caplog.messages] == [True]
+    assert ["late has spent 60 s on the cell at (875, 500)" in text for text in caplog.messages] == [True]
+
+
+def measure_cells_as(seconds, monkeypatch):
+    """Each cell takes this long, and no estimate is renewed, whatever the clock says."""
+    timed_batch = batches.timed_batch
+
+    def timed(spec, numbers):
+        return timed_batch(spec, numbers)._replace(seconds=seconds * len(numbers), was_loading=False)
+
+    monkeypatch.setattr(batches, "timed_batch", timed)
+    monkeypatch.setattr(filling, "time", SimpleNamespace(monotonic=lambda: 0))
 
 
 def test_the_warning_of_a_long_job_comes_from_measured_cells(small, store, monkeypatch):
-    design = Fast.design
-
-    def slowly(solver, scene, points):
-        time.sleep(0.02 * len(points))
-        return design(solver, scene, points)
-
-    store.fill(store.sweep(small, name="warm"))
-    monkeypatch.setattr(Fast, "design", slowly)
+    measure_cells_as(0.02, monkeypatch)
     monkeypatch.setattr(Fast, "rough_seconds", lambda *_: 1e-3)
-    monkeypatch.setattr(filling.schedulers, "CPU_COUNT", 2)
-    cells = store.sweep(small.replace(columns=199, rows=201, slots=300), psi=[0], altitude_m=range(100, 110))
+    cells = store.sweep(small.replace(columns=200, rows=200, slots=300), psi=[0], altitude_m=range(100, 110))
     stopping = warnings.catch_warnings(action="error", category=aisac.AisacWarning)
-    with stopping, pytest.raises(aisac.AisacWarning, match="may take") as warning:
-        store.fill(cells)
-    assert float(str(warning.value).split("may take ")[1].split()[0]) >= 1.1  # 400,000 cells of 20 ms
+    with stopping, pytest.raises(aisac.AisacWarning, match=r"may take 1\.1 hours on 2 cores"):
+        store.fill(cells)  # 400,000 cells of 20 ms
+
+
+def test_a_job_of_hours_says_so_before_it_starts(paper, store, monkeypatch):
+    measure_cells_as(2.0, monkeypatch)
+    users = np.random.default_rng(1).uniform(0, 1000, (30, 2))
+    stopping = warnings.catch_warnings(action="error", category=aisac.AisacWarning)
+    with stopping, pytest.raises(aisac.AisacWarning, match=r"solves [\d,]+ cells, which may take .* hours"):
+        store.plan(paper.replace(users=users, streams=4), solver="paper")
+    assert 1 <= store.solved <= 2  # the one that was timed of each kind: with and without sensing
 
 
 def test_a_notebook_shows_progress_and_a_table(small, store, monkeypatch):
