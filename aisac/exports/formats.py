@@ -1,6 +1,7 @@
 """Results as files that other programs read. A file appears whole or not at all."""
 
 import os
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,11 @@ from aisac.exports import arrays, matlab, missions, tables
 from aisac.results.variables import BEAMS, GIVEN_CHANNELS
 
 _Writer = Callable[[xr.Dataset, Path], object]
+# A metric's name is any text. These formats cannot give some names to a variable.
+_UNFIT_NAMES = {
+    ".nc": re.compile(r"/| $|^[^\w\x80-\U0010ffff]"),
+    ".zarr": re.compile(r"(^|[/\\])(\.\.?|zarr\.json)([/\\]|$)|^[/\\]"),
+}
 
 
 def export(
@@ -79,6 +85,7 @@ def export(
         raise AisacError(f"Only a Dataset can be exported, not a {type(result).__name__}.")
     if not beams:
         result = result.drop_vars([*BEAMS, *GIVEN_CHANNELS, "antenna"], errors="ignore")
+    _check_names(result, path)
     result = _without_padding(result)
     with explained(path), staged(path, overwrite) as temporary:
         write(result if repeats else _without_repeats(result), temporary)
@@ -105,6 +112,15 @@ def _writer(path: Path, sinrs: bool, rows: str, finish: str) -> _Writer:
             )
         write = _text_writer(lambda flight: missions.MISSIONS[suffix](flight, finish))
     return write
+
+
+def _check_names(result: xr.Dataset, path: Path) -> None:
+    unfit = _UNFIT_NAMES.get(suffix := path.suffix.lower())
+    names = [*result.data_vars, *(result.attrs if suffix == ".nc" else ())]
+    for name in filter(unfit.search, map(str, names)) if unfit else ():
+        raise AisacError(
+            f"{path}: this format cannot hold the name {name!r}: rename it, or use .csv or .mat."
+        )
 
 
 def _without_padding(result: xr.Dataset) -> xr.Dataset:

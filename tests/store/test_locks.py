@@ -30,20 +30,22 @@ def impatient(monkeypatch):
 
 @pytest.fixture(params=[errno.ENOSYS, errno.ENOTSUP])
 def abandoned(request, small, store, monkeypatch):
-    """The lock of the saved names, in a store that has been planned in without flock."""
+    """The lock of the saved names, in a store that began on another disk and is now used without flock."""
+    store.sweep(small)
 
     def flock(*_):
         raise OSError(request.param, os.strerror(request.param))
 
     monkeypatch.setattr(fcntl, "flock", flock)
+    locks._has_flock.cache_clear()
     assert store.plan(small).identical(store.flight())
-    subprocess.run([sys.executable, "-c", DYING, lock := store.path / ".work/lock---"], check=True)
+    subprocess.run([sys.executable, "-c", DYING, lock := store.path / ".work/lock---.held"], check=True)
     return lock
 
 
 def test_an_old_lock_is_named_and_nothing_is_written(small, store, abandoned):
     os.utime(abandoned, (0, abandoned.stat().st_mtime - 3600))
-    with pytest.raises(aisac.AisacError, match=r"lock---: has been locked for \d+ minutes.*delete that file"):
+    with pytest.raises(aisac.AisacError, match=r"held: has been locked for \d+ minutes.*delete that file"):
         store.sweep(small, name="new")
     assert store.sweeps() == ["small"]
 

@@ -84,3 +84,18 @@ def test_too_many_metrics_are_refused_before_any_work(small, store):
     with pytest.raises(aisac.AisacError, match="257 metrics are too many"):
         store.sweep(small, metrics=[doubled(f"m{number}") for number in range(257)])
     assert not store.path.exists()
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr"])
+def test_an_export_refuses_a_name_that_its_format_cannot_hold(small, store, tmp_path, suffix):
+    unfit, fit = ["../../up", "/top", ".", *["bits/J", "(x)"] * (suffix == ".nc")], ["SINR (dB)", "速さ"]
+    flight = store.plan(small, metrics=[*map(doubled, unfit + fit)])
+    for name in unfit:
+        with pytest.raises(aisac.AisacError, match="cannot hold the name"):
+            aisac.export(flight.drop_vars({*unfit} - {name}), tmp_path / f"flight{suffix}")
+    path = aisac.export(store.plan(small, metrics=[*map(doubled, fit)]), tmp_path / f"flight{suffix}")
+    with xr.open_dataset(
+        path, **{"engine": "zarr", "consolidated": False} if suffix == ".zarr" else {}
+    ) as exported:
+        for name in fit:
+            np.testing.assert_allclose(exported[name], 2 * flight.throughput)

@@ -26,6 +26,8 @@ def holding(path: Path) -> Iterator[None]:
     on another machine may only be suspended, and two writers could lose each other's cells.
     """
     is_native = _has_flock(path.parent)
+    # The system's lock files stay behind, and in a store that was copied here they would seem to be held.
+    path = path if is_native else path.with_suffix(".held")
     lock = FileLock(path) if is_native else SoftFileLock(path)
     first_seen: dict[float, float] = {}
     has_said = False
