@@ -12,6 +12,7 @@ from aisac.cli.printing import MOST_LISTED
 from aisac.replaying import summary as replay_summary
 from aisac.results.flight import Flight
 from aisac.results.labels import names_of
+from aisac.results.service import causes
 from aisac.results.statistics import in_mbps
 from aisac.scenario import Scenario
 from aisac.store.flights import SUMMARY
@@ -45,6 +46,7 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
         "outage_probability": float(flight.outage_probability.mean()),
         "typical_errors": replay_summary.under_typical_errors(flight),
         **fairness_of(flight),
+        **_service(flight, scenario),
         "fifth_percentile": float(np.percentile(rates, 5)),
         "never_served": [names[user] for user in np.flatnonzero(rates == 0)],
         **headline(flight),
@@ -72,6 +74,52 @@ def _shortfalls(flight: xr.Dataset, scenario: Scenario) -> dict[str, float]:
     return found | {"users_in_sight": float(shares @ in_sight / (shares.sum() or 1))}
 
 
+def _service(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
+    if not (scenario.streams or scenario.demands_mbps):
+        return {}
+    waits, names = flight.longest_wait_s.values, names_of(scenario, "user")
+    found: dict[str, Any] = {
+        "longest_wait_s": {"median": float(np.median(waits)), "most": float(waits.max())}
+    }
+    for name in (name for name in ("dl_mbps", "ul_mbps") if name in flight):
+        means = flight[name].mean("slot").values
+        found[name] = {"least": float(means.min()), "median": float(np.median(means))}
+    if not scenario.demands_mbps:
+        return found
+    reasons = causes(Flight(flight, scenario))
+    return found | {
+        "people": len(names),
+        "people_served": flight.attrs["people_served"],
+        "served_by_slot": flight.served.sum("user").values.tolist(),
+        "not_served": {cause: [names[user] for user in users] for cause, users in reasons.items()},
+    }
+
+
+def _served_in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
+    if "people_served" not in summary:
+        return {}
+    rates = " and ".join(
+        f"{'their' if isinstance(rate, tuple) else f'{rate:g}'} Mbit/s {'down' if key == 'dl' else 'up'}"
+        for key, rate in scenario.demands_mbps.items()
+    )
+    counts = summary["served_by_slot"]
+    words = {
+        "served": f"{summary['people_served']:,} of {summary['people']:,} people served in every slot, with "
+        f"{rates} at {100 * scenario.confidence:g}% confidence"
+    }
+    if max(counts) > summary["people_served"]:
+        words["served in a slot"] = f"{min(counts):,} to {max(counts):,}"
+    return words | {
+        f"not served, {cause}": f"{len(names):,}: {_listed(names)}"
+        for cause, names in summary["not_served"].items()
+    }
+
+
+def _listed(names: list[str]) -> str:
+    rest = len(names) - MOST_LISTED
+    return ", ".join(names[:MOST_LISTED]) + f" and {rest:,} more (see --json)" * (rest > 0)
+
+
 def cautions(scenario: Scenario, summary: Mapping[str, Any]) -> Iterator[str]:
     speed, usual = summary["top_speed_mps"], _REAL_SITE_MPS if scenario.origin else _ANY_SITE_MPS
     if scenario.max_speed_mps is None and speed > usual:
@@ -86,7 +134,8 @@ def in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
     slots = len(summary["path"])
     sensing = [str(slot) for slot, (_, _, psi) in enumerate(summary["path"]) if psi]
     listed = f" ({', '.join(sensing)})" if 0 < len(sensing) <= MOST_LISTED and len(sensing) < slots else ""
-    words = summary["read"] | {"average throughput": _rate(scenario, summary["average_throughput"], digits=2)}
+    words = _served_in_words(summary, scenario) | summary["read"]
+    words["average throughput"] = _rate(scenario, summary["average_throughput"], digits=2)
     if crowd := summary["clustered_from"]:
         words["note"] = (
             f"these figures describe the cluster centres, not the {crowd:,} people: set streams in place of "
@@ -136,9 +185,16 @@ def _fairness(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
             "objective": summary["objective"] + gap,
         }
     if unserved := summary["never_served"]:
-        rest = len(unserved) - MOST_LISTED
-        words["never served"] = ", ".join(unserved[:MOST_LISTED]) + f" and {rest:,} more (see --json)" * (
-            rest > 0
+        words["never served"] = _listed(unserved)
+    for name, direction in (("dl_mbps", "downlink"), ("ul_mbps", "uplink")):
+        if name in summary and scenario.links in ("both", direction):
+            words[direction] = "{median:,.2f} Mbit/s in the median, {least:,.2f} at least".format(
+                **summary[name]
+            )
+            words[direction] += f", at {100 * scenario.confidence:g}% confidence"
+    if "longest_wait_s" in summary:
+        words["longest wait"] = "{median:g} s in the median, {most:g} s at most".format(
+            **summary["longest_wait_s"]
         )
     return words
 

@@ -114,6 +114,14 @@ def _summarised(scene: Scene, trials: Trials) -> tuple[FloatArray, FloatArray, F
     return order_statistics(sinr, draws // 2), rates.mean(axis=-1), outage, missed
 
 
+def rates_in_draws(scene: Scene, points: FloatArray, beams: Beams) -> FloatArray:
+    """Each user's downlink and uplink terms in the draws of `assess`: (cells, 2, users, draws)."""
+    beams, channel = _checked(scene, points, beams), Channel(scene, points)
+    if scene.is_uncertain:
+        return run_trials(channel, *beams, fixed_draws(scene)).rates
+    return nominal_trial(channel, *beams).rates
+
+
 def replay(scene: Scene, points: FloatArray, beams: Beams, draws: int, seed: int | Sequence[int]) -> Outcomes:
     """Put designs through fresh draws, the same ones in each cell. No seed gives those of `assess`."""
     beams, users = _checked(scene, points, beams), len(scene.users)

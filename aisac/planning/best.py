@@ -7,7 +7,7 @@ from itertools import takewhile
 import numpy as np
 
 from aisac.planning.fairness.objectives import objective_of
-from aisac.planning.fairness.search import PriceSearch, Rank, best_route, rank_of
+from aisac.planning.fairness.search import PriceSearch, Rank, best_route, counting_served, rank_of
 from aisac.planning.fairness.shares import best_shares
 from aisac.planning.on_demand.looks import keeps_bound
 from aisac.planning.policies import OutOfReachError, error_bound
@@ -23,6 +23,9 @@ _MANY_GROUPS = 64  # beyond which no search is exact
 def best_flight(task: Task, start: Route | None = None) -> tuple[Route, GapOf]:
     """The best route found, and a function that gives any route's gap. ``start`` is a good path to try."""
     is_sum, bound_m = objective_of(task.scenario) == "sum", error_bound(task.scenario)
+    if objective_of(task.scenario) == "served":  # counts come from a search, so they give no bound
+        (counted := counting_served(task)).values.prepare(task.cells_within_reach())
+        return best_route(counted), lambda _: None
     if is_sum and not (bound_m and len(task.values.members) > 1):
         return best_route(task), lambda _: None if bound_m else 0.0
     if bound_m:

@@ -12,6 +12,7 @@ from aisac.base.errors import AisacError, SettingError, check_choice
 from aisac.base.values import shown
 from aisac.planning.best import best_flight
 from aisac.planning.fairness.objectives import objective_of
+from aisac.planning.fairness.search import counting_served
 from aisac.planning.fairness.shares import best_shares
 from aisac.planning.heuristics import best_place, cut_short, fix_st, opt_t1, opt_t2
 from aisac.planning.lazy import search as lazy
@@ -99,6 +100,7 @@ def plan_flight(scenario: Scenario, planner: str, values: CellValues) -> Plan:
     if planner != "hover":
         warn_if_frozen(scenario)
     if planner in _HEURISTICS:
+        task = counting_served(task)
         task = task.around([best_place(task, schedule(scenario))]) if task.must_return else task
         places = np.array(cut_short(task, _HEURISTICS[planner](task, schedule(scenario)))) % task.size
         return plan_along(scenario, values, places, task.points(0, places))

@@ -31,6 +31,9 @@ class CellTable:
         Each user's throughput, if the objective needs it.
     sensing_db : (places, groups, targets)
         The sensing SINRs, if the policy needs them. NaN and -inf stand for no look.
+    assured : (places, groups, streams, directions), or None
+        For the objective "served": the rates that hold at the confidence, as multiples of the demands. A
+        group that is not usable may have them too, and is then given time only to serve more users.
     """
 
     value: FloatArray
@@ -38,6 +41,7 @@ class CellTable:
     group_misses: IntArray
     rates: FloatArray
     sensing_db: FloatArray
+    assured: FloatArray | None = None
 
     @cached_property
     def misses(self) -> IntArray:
@@ -63,7 +67,8 @@ class CellTable:
 
     @property
     def parts(self) -> tuple[NDArray[Any], ...]:
-        return self.value, self.is_usable, self.group_misses, self.rates, self.sensing_db
+        parts = self.value, self.is_usable, self.group_misses, self.rates, self.sensing_db
+        return parts if self.assured is None else (*parts, self.assured)
 
     def at(self, place: int) -> "CellTable":
         return CellTable(*(part[place : place + 1] for part in self.parts))

@@ -152,6 +152,7 @@ _LABELS = {
     "least_throughput": ("least user's throughput", THROUGHPUT_UNITS),
     "geometric_mean": ("geometric mean of the users' throughput", THROUGHPUT_UNITS),
     "jain_index": ("Jain's index of the users' throughput", "1"),
+    "people_served": ("people served in every slot", "1"),
     "energy_j": ("propulsion energy", "J"),
 }
 _UNITS_BY_SUFFIX = {"m": "m", "s": "s", "mps": "m/s", "db": "dB", "dbm": "dBm", "ghz": "GHz"}

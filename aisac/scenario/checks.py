@@ -28,6 +28,7 @@ def check_cells(scenario: Settings) -> None:
     _check_floors(scenario)
     _check_bounds(scenario)
     _check_prerequisites(scenario)
+    _check_demands(scenario)
     check_covered(scenario)
 
 
@@ -163,6 +164,34 @@ def _check_prerequisites(scenario: Settings) -> None:
             raise _mistake(scenario, key, f"needs radio.bandwidth_mhz: set that, or {keys.STAND_FOR[key]}")
     if scenario.channel == BUILDINGS and not scenario.surface:
         raise _mistake(scenario, "channel", "needs a file as site.buildings or site.terrain")
+
+
+def _check_demands(scenario: Settings) -> None:
+    if scenario.objective == "served" and not scenario.demands_mbps:
+        raise _mistake(scenario, "objective", "needs a rate: set users.dl_rate_mbps or users.ul_rate_mbps")
+    for direction, rate in scenario.demands_mbps.items():
+        key = f"{direction}_rate_mbps"
+        if not scenario.users:
+            raise _mistake(scenario, key, "needs users to serve")
+        if scenario.links == {"dl": "uplink", "ul": "downlink"}[direction]:
+            raise _mistake(scenario, key, f'cannot be had with radio.links = "{scenario.links}": it is 0')
+        if scenario.bandwidth_mhz is None:
+            most = _most_bits(scenario, direction)
+            could = f"one user right below the UAV could have up to {most:.3g} Mbit/s for each MHz"
+            least = f"it takes at least {np.max(rate) / most:.2g} MHz" if most else "no band would do"
+            raise _mistake(scenario, key, f"needs radio.bandwidth_mhz: {could}, so {least}")
+
+
+def _most_bits(scenario: Settings, direction: str) -> float:
+    """In bit/s/Hz, with the array's whole gain in free space."""
+    is_down = direction == "dl"
+    power_dbm = scenario.uav_power_dbm if is_down else np.max(scenario.user_power_dbm)
+    own_noise = scenario.dl_noise_dbm if is_down else scenario.ul_noise_dbm
+    snr_db = power_dbm + scenario.beta0_db - (scenario.noise_dbm if own_noise is None else own_noise)
+    snr = 10 ** (snr_db / 10) * scenario.antennas / min(scenario.levels_m or [scenario.altitude_m]) ** 2
+    snr /= 1 + (0 if scenario.sinr_ceiling_db is None else snr * 10 ** (-scenario.sinr_ceiling_db / 10))
+    shares = np.array(scenario.dl_share) if is_down else 1 - np.array(scenario.dl_share)
+    return float(np.log2(1 + snr) * (shares.max() if scenario.links == "both" else 1))
 
 
 def _mistake(scenario: Settings, key: str, cause: str) -> SettingError:

@@ -27,6 +27,7 @@ Names = Annotated[tuple[str, ...], PlainValidator(kinds.names)]
 Numbers = float | tuple[float, ...]  # one for all, or one for each user, target or slot
 Share = Annotated[Numbers, PlainValidator(kinds.numbers_within(0, 1))]
 Heights = Annotated[Numbers, PlainValidator(kinds.numbers_within(0, 1e5))]
+Rate = Annotated[Numbers, PlainValidator(kinds.numbers_within(1e-6, 1e6))]
 SiteFile = Annotated[Attachment, PlainValidator(kinds.attachment)]
 
 
@@ -336,10 +337,17 @@ class Declarations(
     streams: Annotated[Whole, Field(ge=1, le=limits.USERS)] | None = setting(
         None, "Serves the users in groups of at most this many."
     )
-    objective: Literal["sum", "proportional", "max_min"] | None = setting(
+    objective: Literal["sum", "proportional", "max_min", "served"] | None = setting(
         None,
-        'What a flight maximises of its users\' throughput. By default "proportional" with streams, else '
-        '"sum".',
+        'What a flight maximises of its users\' throughput. By default "served" with a rate to hold, else '
+        '"proportional" with streams, else "sum".',
+    )
+    dl_rate_mbps: Rate | None = setting(
+        None, "The downlink rate that a user needs in a slot to count as served, in Mbit/s.", each="users"
+    )
+    ul_rate_mbps: Rate | None = setting(None, "The same for the uplink.", each="users")
+    confidence: Annotated[Number, Field(ge=0.01, le=0.999)] = setting(
+        0.9, "The probability with which a rate in Mbit/s must be reached."
     )
     user_height_m: Heights = setting(
         0.0,

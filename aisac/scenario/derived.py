@@ -89,6 +89,17 @@ class Settings(Declarations):
         return tuple(quantity for quantity in named if quantity not in CELL_VARIABLES)
 
     @property
+    def demands_mbps(self) -> dict[str, float | tuple[float, ...]]:
+        """The rates that a user needs to count as served, for those of "dl" and "ul" that have one."""
+        rates = {"dl": self.dl_rate_mbps, "ul": self.ul_rate_mbps}
+        return {direction: rate for direction, rate in rates.items() if rate is not None}
+
+    @property
+    def reports_fairness(self) -> bool:
+        """Whether a flight names its objective, and says how its users fare."""
+        return bool(self.streams or self.objective or self.demands_mbps)
+
+    @property
     def Q(self) -> int:
         return self.antennas
 

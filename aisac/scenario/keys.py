@@ -18,7 +18,7 @@ GROUP_KEYS = ("positions", "file", *FILE_OPTIONS, "clusters")
 IN_GROUPS = {
     "users": {
         "streams": "streams",
-        "objective": "objective",
+        **{key: key for key in ("objective", "dl_rate_mbps", "ul_rate_mbps", "confidence")},
         "names": "user_names",
         "user_height_m": "user_height_m",
     },

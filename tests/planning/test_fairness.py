@@ -59,7 +59,8 @@ def test_the_shares_of_a_path_are_the_convex_optimum(objective, seed):
     )
     assert shares.sum(axis=1) == pytest.approx([1, 1, 1, 1, 1, 0, 1])
     assert not shares[~usable[path]].any()
-    assert np.count_nonzero(shares) <= 12 + len(path)
+    assert (shares[[2, 3, 6]] == shares[[1, 1, 0]]).all()  # so that nobody waits for a later slot
+    assert np.count_nonzero(shares[[0, 1, 4, 5]]) <= 12 + 4
     found = MEASURES[objective](np.einsum("sg,sgu->u", shares, rates) / len(path))
     assert found == pytest.approx(convex_optimum(objective, rates), rel=1e-5)
     rough = allot(objective, stays_of([(table, at) for at in path]), members, None).rates

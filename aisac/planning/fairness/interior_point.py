@@ -22,6 +22,7 @@ def fair_times(
     members: IntArray,
     is_max_min: bool,
     tolerance: float,
+    held: FloatArray | float = 0.0,
 ) -> tuple[FloatArray, FloatArray]:
     """The times (places, groups), and the users' prices up to a factor.
 
@@ -34,8 +35,10 @@ def fair_times(
         Users, counted from 0. An empty stream has any user, and the rate 0.
     tolerance
         Of the objective, relative.
+    held : (users,)
+        The rates that they have besides, from time that is given away already.
     """
-    point = _InteriorPoint(rates, usable, times, members, is_max_min)
+    point = _InteriorPoint(rates, usable, times, members, is_max_min, held)
     for _ in range(_MOST_STEPS):
         if point.gap() < tolerance or not point.advance():
             break
@@ -44,21 +47,28 @@ def fair_times(
 
 class _InteriorPoint:
     def __init__(
-        self, rates: FloatArray, usable: BoolArray, times: FloatArray, members: IntArray, is_max_min: bool
+        self,
+        rates: FloatArray,
+        usable: BoolArray,
+        times: FloatArray,
+        members: IntArray,
+        is_max_min: bool,
+        held: FloatArray | float,
     ) -> None:
         self.rates, self.usable, self.members, self.is_max_min = rates, usable, members, is_max_min
-        self.times, self.users = times, int(members.max()) + 1
+        self.times, self.users, self.held = times, int(members.max()) + 1, held
         self._pairs = (members[:, :, None] * self.users + members[:, None, :]).ravel()
         self._by_place = (np.arange(len(times))[:, None] * self.users + members.ravel()).ravel()
         self.y = usable * (times / usable.sum(axis=1))[:, None]
-        delivered = self._delivered(self.y)
+        delivered = self._delivered(self.y) + held
         self.level = delivered.min() / 2 if is_max_min else 0.0  # which no user's rate is below
         self.prices = 1 / (delivered - self.level)
         self.worths = 1.5 * self._priced(self.prices).max(axis=1) + 1e-3
 
     def gap(self) -> float:
         """Between the objective and the bound that the prices give."""
-        delivered, bound = self._delivered(self.y), self._priced(self.prices).max(axis=1) @ self.times
+        delivered = self._delivered(self.y) + self.held
+        bound = self._priced(self.prices).max(axis=1) @ self.times + (self.prices * self.held).sum()
         if self.is_max_min:
             return float(1 - delivered.min() * self.prices.sum() / bound)
         return float(1 - np.exp(np.log(delivered * self.prices).mean()) * self.users / bound)
@@ -67,7 +77,7 @@ class _InteriorPoint:
         """One step of Mehrotra's predictor and corrector. False once rounding leaves none to take."""
         y, prices = self.y, self.prices
         self.shortfall = np.where(self.usable, self.worths[:, None] - self._priced(prices), 1.0)
-        self.room = self._delivered(y) - self.level
+        self.room = self._delivered(y) + self.held - self.level
         if min(self.shortfall.min(), self.room.min()) <= 0 or not self._factorise():
             return False
         target = 0.0 if self.is_max_min else 1.0  # of price times room

@@ -7,7 +7,20 @@ from aisac.scenario import Scenario
 
 
 def objective_of(scenario: Scenario) -> str:
-    return scenario.objective or ("proportional" if scenario.streams else "sum")
+    usual = "served" if scenario.demands_mbps else "proportional" if scenario.streams else "sum"
+    return scenario.objective or usual
+
+
+def adds_up(scenario: Scenario) -> bool:
+    """Whether the objective is a sum over the slots, which the exact planner maximises without prices."""
+    return objective_of(scenario) in ("sum", "served")
+
+
+def demands_of(scenario: Scenario) -> FloatArray:
+    """In Mbit/s: (users, directions that have one)."""
+    return np.column_stack(
+        [np.broadcast_to(each, len(scenario.users)) for each in scenario.demands_mbps.values()]
+    )
 
 
 def worth(objective: str, rates: FloatArray) -> float:

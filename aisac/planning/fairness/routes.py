@@ -117,5 +117,5 @@ class Tour:
 def _joined(visits: list[Visit]) -> Visit:
     """One place that has the groups of all these."""
     parts = zip(*(table.at(place).parts for table, place in visits), strict=True)
-    without_looks = [np.concatenate(each, axis=1) for each in list(parts)[:-1]]
+    without_looks = [np.concatenate(each, axis=1) for each in list(parts)[:4]]
     return CellTable(*without_looks, without_looks[-1][..., :0]), 0  # type: ignore[call-arg]

@@ -12,9 +12,10 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
 from aisac.planning.closed import closed_route
-from aisac.planning.fairness.objectives import as_bound, objective_of, worth
+from aisac.planning.fairness.objectives import adds_up, as_bound, objective_of, worth
 from aisac.planning.fairness.priced import Priced
 from aisac.planning.fairness.routes import Tour, all_routes
+from aisac.planning.fairness.served import Served
 from aisac.planning.fairness.shares import Allotment, Stays, allot, stays_of
 from aisac.planning.policies import error_bound, longest_gap, schedule
 from aisac.planning.task import Route, Task
@@ -35,18 +36,26 @@ Rank = tuple[int, int, float]  # minus the misses, the users served, and their w
 
 def rank_of(task: Task, route: Route, rates: FloatArray | None = None) -> Rank:
     """``rates`` are the users', if they are known already."""
-    (misses, value), objective = task.score(route), objective_of(task.scenario)
-    if objective == "sum":
+    (misses, value), objective = counting_served(task).score(route), objective_of(task.scenario)
+    if adds_up(task.scenario):
         return misses, 0, value
     if rates is None:
         rates = allot(objective, stays_of(task.visits(route)), task.values.members, 1e-4).rates
     return misses, int((rates > 0).sum()), worth(objective, rates[rates > 0]) - task.cost(route)
 
 
+def counting_served(task: Task) -> Task:
+    """Under the objective "served", the task whose misses are the unserved users first."""
+    if objective_of(task.scenario) != "served" or isinstance(task.values, Served | Priced):
+        return task
+    floors = task.values.members.shape[1] + len(task.scenario.targets)
+    return task.replace(values=Served(task.values, task.slots, floors))
+
+
 def best_route(task: Task) -> Route:
     """Numba is loaded only here, since it is slow to load and stores import this module."""
     if task.must_return:
-        is_exact = objective_of(task.scenario) == "sum" and not error_bound(task.scenario)
+        is_exact = adds_up(task.scenario) and not error_bound(task.scenario)
         return closed_route(task, best_route, np.inf if is_exact else _PLANS_TO_CLOSE)
     if bound_m := error_bound(task.scenario):
         from aisac.planning.on_demand.routes import on_demand

@@ -8,9 +8,11 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.planning.fairness.rough import rough_times
+from aisac.planning.fairness.served import Promise, promise
 from aisac.planning.values import CellTable
 
 _SOFT_MINIMUM = 20  # the power with which prices favour the weakest users where there is nothing to share
+_SLIVER = 1e-5  # of a slot, that is not worth sharing
 
 
 Visit = tuple[CellTable, int]  # with the place
@@ -30,7 +32,26 @@ def allot(objective: str, stays: Stays, members: IntArray, tolerance: float | No
 
     ``members`` is padded with −1.
     """
-    rates, usable, totals = _columns(stays)
+    if objective == "served":
+        promised, spare = _after_demands(stays, members, tolerance or 1e-3)
+        times = _topped_up(promised, spare.times, stays)
+        return Allotment(
+            times, _delivered(times, _columns(stays)[0], members), _demand_prices(promised, stays)
+        )
+    return _allotted(objective, stays, _columns(stays)[2], members, tolerance)
+
+
+def _allotted(
+    objective: str,
+    stays: Stays,
+    totals: FloatArray,
+    members: IntArray,
+    tolerance: float | None,
+    held: FloatArray | None = None,
+) -> Allotment:
+    """Of the time ``totals`` at each stay, for users who have the rates ``held`` besides."""
+    rates, usable, _ = _columns(stays)
+    usable &= totals[:, None] > 0
     users = int(members.max()) + 1
     served = np.flatnonzero(_delivered(usable.astype(float), rates, members))
     times, prices = np.zeros(usable.shape), np.zeros(users)
@@ -45,8 +66,34 @@ def allot(objective: str, stays: Stays, members: IntArray, tolerance: float | No
 
     is_open, renumbered = usable.any(axis=1), np.searchsorted(served, members).clip(max=len(served) - 1)
     problem = (rates[is_open], usable[is_open], totals[is_open], renumbered, objective == "max_min")
-    times[is_open], prices[served] = fair_times(*problem, tolerance) if tolerance else rough_times(*problem)
+    besides = 0.0 if held is None else held[served]
+    found = fair_times(*problem, tolerance, besides) if tolerance else rough_times(*problem)
+    times[is_open], prices[served] = found
     return Allotment(times, _delivered(times, rates, members), prices)
+
+
+def _after_demands(stays: Stays, members: IntArray, tolerance: float) -> tuple[Promise, Allotment]:
+    """Who is served at each stay, and a proportionally fair use of the time that this leaves."""
+    rates, _, totals = _columns(stays)
+    promised = promise(list(stays), totals, members)
+    held = _delivered(promised.times * totals[:, None], rates, members)
+    spare = totals * (1 - promised.times.sum(axis=1))
+    return promised, _allotted(
+        "proportional", stays, spare * (spare > _SLIVER * totals), members, tolerance, held
+    )
+
+
+def _topped_up(promised: Promise, spare: FloatArray, stays: Stays) -> FloatArray:
+    """The times of both, stretched to fill each stay, which takes nothing from anybody."""
+    totals = _columns(stays)[2][:, None]
+    times = promised.times * totals + spare * (1 - _SLIVER)
+    return np.asarray(times * totals / np.maximum(times.sum(axis=1, keepdims=True), 1e-300))
+
+
+def _demand_prices(promised: Promise, stays: Stays) -> FloatArray:
+    """1 for a user who is not served. One who is has less, in proportion to the time that it takes."""
+    costs = promised.costs * promised.is_served.sum(axis=1, keepdims=True)
+    return np.asarray(_columns(stays)[2] @ np.where(promised.is_served, costs.clip(0.1, 1), 1))
 
 
 def stays_of(visits: Sequence[Visit]) -> Stays:
@@ -61,18 +108,20 @@ def _to_best_group(visits: Sequence[Visit]) -> FloatArray:
 
 
 def best_shares(objective: str, visits: Sequence[Visit], members: IntArray) -> FloatArray:
-    """(slots, groups), with few groups in a slot. A slot's shares add up to 1, or to 0 if none is usable."""
-    if objective == "sum" or len(members) == 1:
+    """(slots, groups), with few groups in a slot. A slot's shares add up to 1, or to 0 if none is usable.
+
+    Slots with the same cells get the same shares, so that nobody waits for a turn in a later one.
+    """
+    if objective == "sum" or (len(members) == 1 and objective != "served"):
         return _to_best_group(visits)
     stays = stays_of(visits)
-    times = _sparse(allot(objective, stays, members, tolerance=1e-8), stays, members)
+    if objective == "served":
+        promised, spare = _after_demands(stays, members, tolerance=1e-6)
+        times = _topped_up(promised, _sparse(spare, stays, members), stays)
+    else:
+        times = _sparse(allot(objective, stays, members, tolerance=1e-8), stays, members)
     numbers = {visit: number for number, visit in enumerate(stays)}
-    which, shares = np.array([numbers[visit] for visit in visits]), np.zeros((len(visits), len(members)))
-    for stay in np.flatnonzero(times.any(axis=1)):
-        # The groups queue up, and each slot of the stay takes the next stretch of the queue.
-        slots = np.flatnonzero(which == stay)
-        ends = np.append(0, np.cumsum(times[stay])) / times[stay].sum() * len(slots)
-        shares[slots] = np.diff((ends - np.arange(len(slots))[:, None]).clip(0, 1), axis=1)
+    shares = (times / _columns(stays)[2][:, None])[[numbers[visit] for visit in visits]]
     shares[shares < 1e-9] = 0
     return np.asarray(shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-9))
 

@@ -93,12 +93,13 @@ class Estimates(CellValues):
                 group_misses=lower.group_misses + is_hidden.sum(axis=2) * (psi == 1),
                 rates=factor * lower.rates,
                 sensing_db=np.broadcast_to(sensing_db, (*lower.value.shape, len(scenario.targets))),
+                assured=None if lower.assured is None else lower.assured * (self.excess if psi == 1 else 1),
             )
         return self._guesses[key]
 
     def merged(self, slot: int, psi: int, guess: CellTable) -> CellTable:
         real, known = self.values.table(slot, psi, NOWHERE), self.known(slot, psi)
-        masks = (known, known, known, known[..., None], known[..., None])
+        masks = (known.reshape(known.shape + (1,) * (part.ndim - 2)) for part in real.parts)
         parts = zip(masks, real.parts, guess.parts, strict=True)
         return CellTable(*(np.where(mask, one, other) if one.size else one for mask, one, other in parts))
 

@@ -1,12 +1,14 @@
 """Estimates of a crowd's cells at ψ = 0: a regression on MMSE rates, fitted to the cells that are solved."""
 
 from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
 from aisac.physics.channel import Channel
 from aisac.physics.scene import Scene
+from aisac.planning.fairness.objectives import demands_of
 from aisac.planning.task import Task
 from aisac.planning.values import CellTable
 
@@ -21,6 +23,7 @@ class RateRegression:
         self._is_member = self.members >= 0
         self._features: dict[Hashable, FloatArray] = {}
         self._weights, self._least_feasible = np.zeros(0), -np.inf
+        self._assured_weights: list[FloatArray] = []  # for users in sight, and for hidden ones
 
     def fit(self, solved: list[tuple[int, BoolArray, CellTable]]) -> None:
         """From slots, each with the cells that are known and their table."""
@@ -30,6 +33,11 @@ class RateRegression:
         is_usable = np.concatenate([table.is_usable[known] for _, known, table in solved])
         counts, terms = is_member & is_usable[:, None], _terms(features, is_member)
         self._weights = np.linalg.lstsq(terms[counts], rates[counts], rcond=1e-5)[0]
+        if assured := [table.assured[known] for _, known, table in solved if table.assured is not None]:
+            groups = np.concatenate([np.nonzero(known)[1] for _, known, _ in solved])
+            mbps, terms = np.concatenate(assured) * self._demands[groups], _with_squares(terms, features)
+            kinds = (is_member & (features[..., -1] == is_hidden) for is_hidden in (0, 1))
+            self._assured_weights = [np.linalg.lstsq(terms[at], mbps[at], rcond=1e-5)[0] for at in kinds]
         if is_usable.any() and not is_usable.all():
             self._least_feasible = np.quantile(_weakest(features, is_member)[is_usable], _UNLIKELY)
 
@@ -40,7 +48,21 @@ class RateRegression:
         rates *= self._is_member & is_usable[..., None]
         hidden = (features[..., -1] * self._is_member).sum(axis=2)
         misses = hidden if self.task.scenario.keeps_most_floors else ~is_usable
-        return CellTable(rates.sum(axis=2), is_usable, misses.astype(np.int64), rates, rates[..., :0])
+        assured = np.stack([*map(self._assured, features)]) if self._assured_weights else None
+        return CellTable(
+            rates.sum(axis=2), is_usable, misses.astype(np.int64), rates, rates[..., :0], assured
+        )
+
+    def _assured(self, features: FloatArray) -> FloatArray:
+        """At one place. A hidden user's low quantile lies far below its mean, so it has its own fit."""
+        terms = _with_squares(_terms(features, self._is_member), features)
+        in_sight, hidden = (terms @ weights for weights in self._assured_weights)
+        mbps = np.where(features[..., -1:], hidden, in_sight).clip(0) * self._is_member[..., None]
+        return np.asarray(mbps / self._demands)
+
+    @cached_property
+    def _demands(self) -> FloatArray:
+        return demands_of(self.task.scenario)[self.members]
 
     def _features_in(self, slot: int) -> FloatArray:
         """(places, groups, streams, features)"""
@@ -78,6 +100,10 @@ def _terms(features: FloatArray, is_member: BoolArray) -> FloatArray:
     of_group = features.mean(axis=-2, where=counts), features.min(axis=-2, where=counts, initial=np.inf)
     shared = (np.broadcast_to(each[..., None, :], features.shape) for each in of_group)
     return np.concatenate([features, np.sqrt(features), *shared, np.ones_like(features[..., :1])], axis=-1)
+
+
+def _with_squares(terms: FloatArray, features: FloatArray) -> FloatArray:
+    return np.concatenate([terms, features**2 / 8], axis=-1)
 
 
 def _weakest(features: FloatArray, is_member: BoolArray) -> FloatArray:

@@ -8,14 +8,14 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray
 from aisac.planning.best import TOLERANCE, GapOf, beats, best_flight
-from aisac.planning.fairness.objectives import objective_of
+from aisac.planning.fairness.objectives import adds_up, objective_of
 from aisac.planning.fairness.search import PriceSearch, Rank, rank_of
 from aisac.planning.fairness.shares import allot, best_shares, stays_of
 from aisac.planning.lazy.estimates import STATISTICAL, Estimates, Revealed
 from aisac.planning.lazy.regression import RateRegression
 from aisac.planning.on_demand.looks import keeps_bound
 from aisac.planning.policies import OutOfReachError, chooses_looks, error_bound, schedule
-from aisac.planning.task import GivenPath, Route, Task
+from aisac.planning.task import GivenPath, Hover, Route, Task
 from aisac.planning.values import CellTable, CellValues, Places, Request
 from aisac.scenario.channels import FREE_SPACE
 
@@ -128,6 +128,8 @@ class _LazySearch:
         return is_new
 
     def _is_near(self, promised: Rank, tolerance: float) -> bool:
+        if objective_of(self.task.scenario) == "served" and self._idle_rounds >= _PATIENCE:
+            return True  # estimates may promise one user more for as long as any place is unsolved
         return self.best is not None and not beats(promised, self.best[0], tolerance)
 
     def _tolerance(self) -> float:
@@ -143,7 +145,7 @@ class _LazySearch:
 
 def _best_of_restarts(task: Task, start: Route | None, seconds: float) -> Route | None:
     """A fair search varies with its seed by about 0.5%, which is more than the estimates lose."""
-    if objective_of(task.scenario) == "sum" or isinstance(task, GivenPath):
+    if adds_up(task.scenario) or isinstance(task, GivenPath | Hover):
         return start
     affordable = min(_USERS_IN_RESTARTS / len(task.scenario.users), seconds / _SECONDS_A_RESTART)
     quiet, restarts = task.under("never"), min(ceil(affordable), _MOST_RESTARTS)
@@ -176,6 +178,8 @@ def _solve_flight(task: Task, estimates: Estimates, route: Route) -> bool:
         looks += [(slot, place, 1) for slot, (place, _) in steps if error_bound(task.scenario)]
         looks = [(slot, place, lower + 1) for slot, place, psi in looks for lower in range(psi)]
         return estimates.reveal([_around(task, estimates, *look) for look in looks]) or is_new
+    if objective_of(task.scenario) == "served":  # any group's loss could cost a user its rate
+        return estimates.reveal([(slot, psi, np.array([place])) for slot, place, psi in looks]) or is_new
     while looks:
         visits = task.visits(route)
         times, _, prices = allot(
@@ -215,6 +219,8 @@ def _survey(task: Task, estimates: Estimates) -> Route:
     for _ in range(2):
         estimates.refit()
         route = best_flight(quiet, route)[0]
+        if objective_of(task.scenario) == "served":  # which needs all groups of a place, and not its best
+            return route
         stays = stays_of(quiet.visits(route))
         prices = allot(objective_of(task.scenario), stays, estimates.members, 1e-3).prices
         usual = np.median([_priced(task, table, prices)[place].max() for table, place in stays])

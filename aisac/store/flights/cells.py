@@ -106,7 +106,9 @@ class StoredCells(CellValues):
         for loaded, mask in wanted.items():
             if len(numbers := np.flatnonzero((mask | is_whole) & ~loaded.is_asked)):
                 loaded.is_asked[numbers] = True
-                if self.optimise:  # which is measured only where cells are asked for
+                if (
+                    self.optimise or self.scenario.demands_mbps
+                ):  # which are measured only where cells are asked for
                     self._forget_tables(loaded)
                 missing = numbers[~is_solved(loaded.cells["status"][numbers])]
                 self.filler.tally.reused += len(numbers) - len(missing)

@@ -24,6 +24,7 @@ from aisac.store.disk.keys import digest
 from aisac.store.flights import POSE
 from aisac.store.flights.cells import StoredCells
 from aisac.store.flights.goals import one_number
+from aisac.store.flights.service import with_service
 
 Variables = dict[str, tuple[Any, Any]]
 
@@ -68,10 +69,11 @@ def flight_dataset(
         attributes[f"average_{metric.name}"] = _average(metric, flight, plan, cells.members)
     attributes |= {"search": "lazy"} if plan.is_lazy else {}
     attributes |= {"group_size": sizes["stream"]} if "stream" in sizes else {}
-    if scenario.streams or scenario.objective:
+    if scenario.reports_fairness:
         attributes |= {"objective": objectives.objective_of(scenario)} | fairness_of(flight)
         attributes |= {} if plan.gap is None else {"gap": plan.gap}
-    return flight.assign_attrs(attributes | provenance(scenario, {solver.label: solver}))
+    flight = flight.assign_attrs(attributes | provenance(scenario, {solver.label: solver}))
+    return with_service(flight, cells, plan)
 
 
 def fairness_of(flight: xr.Dataset) -> dict[str, float]:
@@ -114,7 +116,7 @@ def _names(cells: StoredCells) -> list[str]:
     scenario = cells.scenario
     if cells.solves:
         return variable_names(Scene.of(scenario, 0).has_given_channels, scenario.extra_beams)
-    unread = [*BEAMS, *([] if scenario.streams or scenario.objective else ["user_throughput"])]
+    unread = [*BEAMS, *([] if scenario.reports_fairness else ["user_throughput"])]
     unread += [] if scenario.may_hide else ["user_in_sight", "target_in_sight"]
     unread += [] if scenario.reports_floors else ["floors_missed"]
     return [name for name in variable_names(False) if name not in unread]

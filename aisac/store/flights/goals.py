@@ -7,10 +7,12 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray, IntArray
 from aisac.base.errors import AisacError
-from aisac.planning.fairness.objectives import objective_of
+from aisac.planning.fairness.objectives import demands_of, objective_of
 from aisac.planning.policies import error_bound
 from aisac.planning.values import CellTable
+from aisac.results.assured import AssuredRate
 from aisac.results.metrics import Metric
+from aisac.results.statistics import in_mbps
 from aisac.results.variables import Status, is_solved
 from aisac.scenario import Scenario
 from aisac.store.flights.loaded import Loaded
@@ -18,6 +20,11 @@ from aisac.store.flights.loaded import Loaded
 
 def seeking(scenario: Scenario, metric: Metric | None) -> Scenario:
     """With an objective that fits the metric. Only more of something for each user can be shared fairly."""
+    if metric and objective_of(scenario) == "served":
+        raise AisacError(
+            f'A rate to hold makes the objective "served", which cannot optimise {metric.label}: set '
+            'objective = "sum" to optimise it and still see who is served.'
+        )
     if not metric or objective_of(scenario) == "sum" or (metric.dims == ("user",) and not metric.minimise):
         return scenario
     if scenario.objective:
@@ -70,6 +77,10 @@ def cell_table(
         rates=np.where(counts[..., None], np.nan_to_num(by_place("user_throughput")), 0.0),
         sensing_db=np.where(counts[..., None], by_place("sinr_sensing_db"), -np.inf),
     )
+    if objective_of(scenario) == "served":
+        # A group that is not usable has no look that tracking could count on.
+        is_open = counts if error_bound(scenario) else is_solved(status)
+        return replace(table, assured=_assured(scenario, landscapes, members) * is_open[..., None, None])
     if not metric:
         return table
     measured = np.concatenate([each.by_place(each.measured(metric, each.is_asked)) for each in landscapes])
@@ -81,3 +92,12 @@ def cell_table(
     if objective_of(scenario) == "sum":
         return table
     return replace(table, rates=np.where(counts[..., None] & np.isfinite(measured), measured, 0.0).clip(0))
+
+
+def _assured(scenario: Scenario, landscapes: Sequence[Loaded], members: IntArray) -> FloatArray:
+    def rates(metric: Metric) -> FloatArray:
+        return np.concatenate([each.by_place(each.measured(metric, each.is_asked)) for each in landscapes])
+
+    by_direction = [rates(AssuredRate.of_direction(scenario, each)) for each in scenario.demands_mbps]
+    mbps = np.nan_to_num(np.stack(by_direction, axis=-1)) * (in_mbps(scenario, 1.0) or 0.0)
+    return np.asarray(mbps / demands_of(scenario)[members])

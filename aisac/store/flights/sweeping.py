@@ -92,11 +92,12 @@ def _report_failures(summaries: list[Summary], choices: list[dict[str, Any]]) ->
 
 def _reported(scenarios: list[Scenario], axes: Mapping[str, Any]) -> list[str]:
     """Further figures come with the settings that give them a meaning."""
-    is_fair = any(scenario.streams or scenario.objective for scenario in scenarios)
+    is_fair = any(scenario.reports_fairness for scenario in scenarios)
     is_tracked = "policy" in axes or any(s.detection_floor or error_bound(s) for s in scenarios)
     is_uncertain = any(Scene.of(scenario, 1).is_uncertain for scenario in scenarios)
     means = compress(_MEANS, (is_uncertain, any(scenario.reports_floors for scenario in scenarios)))
-    return [*SUMMARY, "feasible_throughput", *FAIRNESS * is_fair, *TRACKING * is_tracked, *means]
+    served = ["people_served"] * any(scenario.demands_mbps for scenario in scenarios)
+    return [*served, *SUMMARY, "feasible_throughput", *FAIRNESS * is_fair, *TRACKING * is_tracked, *means]
 
 
 def _solve_foreseen(filler: Filler, orders: list[Order]) -> None:
@@ -160,4 +161,5 @@ def _summary(filler: Filler, order: Order) -> Summary:
     summary["feasible_throughput"] = float(feasible_throughput(flight).mean())
     summary |= {metric.name: flight.attrs[f"average_{metric.name}"] for metric in order.metrics}
     summary |= {name: float(flight[name].mean()) for name in _MEANS}
+    summary["people_served"] = flight.attrs.get("people_served", np.nan)
     return summary | {"is_lazy": "search" in flight.attrs}
