@@ -1,4 +1,6 @@
+from .linked import chosen_cell as chosen_cell
 from .linked import explorer as explorer
+from .linked import link as link
 from .notebook import beam_pattern as beam_pattern
 from .notebook import curve as curve
 from .notebook import landscape as landscape

@@ -55,36 +55,66 @@ def plot(
     clim: tuple[float | None, float | None] | None = None,
     overwrite: bool = False,
 ) -> "Path | Figure":
-    """A figure for a journal column: written as PDF, SVG or 300 dpi PNG, with its numbers as CSV beside it.
-
-    Without a ``path`` it returns the Matplotlib Figure, and writes nothing.
+    """Draw a figure for a journal column, and write it with its numbers.
 
     Parameters
     ----------
     result
-        A sweep, flight or cell, a list of them, or what `Store.sweep_flights` or `aisac.replay` returns.
-        A sweep's curve shows the means of its maps, and that of `Store.sweep_flights` the flights' averages.
+        A sweep, flight or cell, a list of them, or what `Store.sweep_flights` or `aisac.replay` returns. A
+        sweep's curve shows the means of its maps, and that of `Store.sweep_flights` the flights' averages.
         A Scenario gives the map of its site.
+    path
+        A PDF, SVG or PNG (300 dpi) file. Its numbers go beside it as CSV. Without a path nothing is
+        written.
     kind
         ``map``, ``curve``, ``distribution``, ``timeline``, ``rates``, ``beams``, ``receive``, ``links`` or
         ``power``. By default a curve if there is an ``x``, and else what suits the result.
+    x
+        The setting along a curve's axis.
     by
         The dimension that makes the lines of a curve. Others that are left make panels, but ``user_seed``
         is averaged.
+    quantity
+        What a map, curve or timeline shows. By default the throughput.
     versus
         What to subtract, such as ``{"solver": "zf"}``. A map also takes another selection.
+    flights
+        A flight or a list of them, to draw over a map.
     slot
         On a map, adds the UAV, the targets' error ellipses and who is served.
     cell
         On a map, one cell to outline, with who is in sight from it.
+    beam
+        The one beam to draw, by its name or number.
     wide
         Two columns wide, as a figure of several panels is by default.
     settings
         Whether the line under the figure states its settings.
     labels
         New texts for legend entries, axes and titles, such as ``{"optimal": "Proposed"}``. None drops one.
-    cmap, clim
-        A Matplotlib colour map or its name, and the limits of the colours.
+    cmap
+        A Matplotlib colour map, or its name.
+    clim
+        The lower and upper limit of the colours. None keeps the map's own.
+    overwrite
+        Whether to replace files that exist.
+
+    Returns
+    -------
+    pathlib.Path or matplotlib.figure.Figure
+        The file that was written, or without a ``path`` the Figure.
+
+    Raises
+    ------
+    AisacError
+        If the result cannot give this kind of figure, an option has no meaning for it, or a file exists.
+
+    Examples
+    --------
+    >>> scenario = aisac.load_scenario("paper", columns=4, rows=4, slots=6)
+    >>> flights = aisac.Store("results.zarr").sweep_flights(scenario, Q=[8, 12])
+    >>> aisac.plot(flights, "curve.pdf", x="Q").with_suffix(".csv").exists()
+    True
     """
     from aisac.views.renderers.printing import check_suffix, figure_of, write_figure
     from aisac.views.renderers.restyling import restyled

@@ -15,7 +15,7 @@ import pandas as pd
 import panel as pn
 import pytest
 from PIL import Image
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import aisac
 from aisac.exports.missions import FORMATS
@@ -24,7 +24,6 @@ from tests import support
 from tests.support import AISAC, small_arguments
 
 NAME = "<script>alert(1)</script>"
-expect.set_options(timeout=60_000)
 
 PLOT = "[...Bokeh.index.all_views()].find(view => view.model.type == 'Plot' && view.model.name == name)"
 SOURCES = f"(name) => {PLOT}?.model.renderers.map(renderer => renderer.data_source.data) ?? []"
@@ -54,30 +53,6 @@ SHOWS_BUSY = """(select, value) => {
     select.dispatchEvent(new Event("change"))
     return !select.closest(".aisac").querySelector("[role=progressbar]").hidden
 }"""
-
-
-def is_fault(message):
-    return message.type == "error" or (message.type == "warning" and message.text.startswith("[bokeh"))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield support.launch_chromium(playwright)
-
-
-@pytest.fixture
-def page(browser):
-    """A page that may reach nothing but this machine, and must finish without an error or a dialog."""
-    page, problems = browser.new_page(viewport={"width": 1366, "height": 768}), []
-    page.on("console", lambda message: is_fault(message) and problems.append(message.text))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("dialog", lambda dialog: (problems.append(dialog.message), dialog.dismiss()))
-    page.route(lambda url: not url.startswith(("http://127.0.0.1:", "file:")), lambda route: route.abort())
-    page.problems = problems
-    yield page
-    page.close()
-    assert problems == []
 
 
 @contextmanager

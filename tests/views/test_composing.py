@@ -159,3 +159,18 @@ def test_options_can_be_built_where_another_library_has_imported_the_backend():
     code = "import holoviews as hv, holoviews.plotting.bokeh, aisac; aisac.views.site(aisac.load_scenario())"
     done = support.run(sys.executable, "-c", f"{code}; print(hv.opts.Image(cmap='magma').kwargs)")
     assert done.stdout == "{'cmap': 'magma'}\n", done.stderr
+
+
+def test_a_planar_pattern_shares_no_axis_with_a_map(small, store):
+    flight = store.plan(small.replace(layout="planar"))
+    pair = views.trajectories(flight) + views.beam_pattern(flight.sel(slot=0))
+    map_, beams = (child[0] for child in hv.render(pair).children)
+    assert map_.y_range.end > 1000 and beams.y_range.end < 1.2
+
+
+def test_a_landscapes_widgets_can_be_narrowed(small, store):
+    view = views.landscape(store.sweep(small, Q=[4, 5, 6]))
+    assert [dim.values for dim in view.select(Q=(4, 6), psi=0).kdims] == [[0], [4, 5]]
+    assert hv.render(view.select(Q=5, x=(0, 500))).x_range.end < 530
+    with pytest.raises(aisac.AisacError, match="Q = 7 is not in this view: choose from 4, 5, 6"):
+        view.select(Q=7)

@@ -23,3 +23,8 @@ def test_the_notebook_is_the_tutorial_and_displays_its_views(tmp_path):
         if "aisac.views." in cell.source:
             assert "application/vnd.holoviews_exec.v0+json" in shown
     assert "image/png" in shown
+
+    # After a restart, from that heading on.
+    reopen = next(at for at, cell in enumerate(notebook.cells) if "## Reopen" in cell.source)
+    notebook.cells = notebook.cells[reopen:]
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()

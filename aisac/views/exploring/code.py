@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 
 from aisac.planning import PLANNERS
@@ -12,31 +13,44 @@ from aisac.views.exploring import shown
 from aisac.views.exploring.view import View
 
 
-def of_map(view: View, store: str, *, with_slot: bool = True) -> dict[str, str]:
-    """``store`` is the path to print."""
+def of_map(view: View, *, with_slot: bool = True) -> dict[str, str]:
+    """A store within the working folder is named from there, as its user typed it."""
+    path = view.sweep.store.path
+    is_within = isinstance(path, Path) and path.is_relative_to(Path.cwd())
+    store = path.relative_to(Path.cwd()).as_posix() if is_within else str(path)
     lines = ["import aisac", "", f"store = aisac.Store({store!r})", f"cells = {_selection(view)}"]
     lines += [f"other = {_selection(view.other)}"] if view.other else []
     options = f", slot={view.slot}" * (with_slot and bool(view.flights))
-    drawn = f"aisac.views.landscape(cells, {view['map']!r}, flights{options}"
-    if view.other and view["compare"] == "difference":
+    is_difference = view.other and view["compare"] == "difference"
+    flights = "flights + other_flights" if is_difference else "flights"
+    drawn = f"aisac.views.landscape(cells, {view['map']!r}, {flights}{options}"
+    if is_difference:
         drawn += ", versus=other"
     elif view.other:
-        drawn += f") + aisac.views.landscape(other, {view['map']!r}"
-    return {"code-cells": _text(*lines, "flights = []"), "code-view": _text(f"view = {drawn})")}
+        drawn += f") + aisac.views.landscape(other, {view['map']!r}, other_flights{options}"
+    lines += ["flights = []", *["other_flights = []"] * bool(view.other)]
+    return {"code-cells": _text(*lines), "code-view": _text(f"view = {drawn})")}
 
 
 def of_flights(view: View) -> dict[str, str]:
+    lines = _flights(view, "flights", "cells")
+    lines += _flights(view.other, "other_flights", "other") if view.other else []
+    return {"code-flights": _text(*lines)}
+
+
+def _flights(view: View, listed: str, cells: str) -> list[str]:
+    """Lines that append one side's flights to a list. ``cells`` names that side's selection."""
     lines = []
     for planner, flight in view.found.items():
         if isinstance(flight, str):
             continue
         if planner not in view.sweep.plannable:
-            lines.append(f"flights.append(store.flight({planner!r}))")
+            lines.append(f"{listed}.append(store.flight({planner!r}))")
             continue
-        imports, solver = _solver(view)
+        imports, solver = _solver(view, cells)
         chosen = f"scenario, {_planner(planner)}, {view.choice['policy']!r}, {solver}"
-        lines += [*imports, f"scenario = {_scenario(view)}", f"flights.append(store.plan({chosen}))"]
-    return {"code-flights": _text(*dict.fromkeys(lines))}
+        lines += [*imports, f"scenario = {_scenario(view)}", f"{listed}.append(store.plan({chosen}))"]
+    return list(dict.fromkeys(lines))
 
 
 def of_cell(view: View) -> dict[str, str]:
@@ -49,7 +63,7 @@ def of_cell(view: View) -> dict[str, str]:
         cell = f"flights[0], slot={flown.slot}, group={flown.group}"
     else:
         return {}
-    drawn = "view += aisac.views.beam_pattern(cell) + aisac.views.link_sinr(cell)"
+    drawn = "view = (view + aisac.views.beam_pattern(cell) + aisac.views.link_sinr(cell)).cols(1)"
     return {"code-view": _text(f"cell = aisac.cell_of({cell})", drawn)}
 
 
@@ -71,7 +85,7 @@ def of_curve(view: View, axes: Mapping[str, Any], options: Mapping[str, Any]) ->
         *imports,
         f"scenario = {_scenario(view, *given)}.replace({_keywords(fixed)})",
         f"averages = store.sweep_flights(scenario, {arguments})",
-        f"view += aisac.views.curve(averages, {options['x']!r}, {quantity!r}{versus})",
+        f"view = (view + aisac.views.curve(averages, {options['x']!r}, {quantity!r}{versus})).cols(1)",
     ]
     return {"code-view": _text(*lines)}
 
@@ -102,12 +116,12 @@ def _planner(label: str) -> str:
     return repr(label) if label in PLANNERS else label
 
 
-def _solver(view: View) -> tuple[list[str], str]:
+def _solver(view: View, cells: str = "cells") -> tuple[list[str], str]:
     """Any imports, and the expression. Only a built-in solver as it is installed goes by its name."""
     solver = view.sweep.solver(view.choice)
     if BUILT_IN.get(solver.label) == solver:
         return [], repr(solver.label)
-    return ["from aisac.store.sweeps.datasets import solver_of"], "solver_of(cells)"
+    return ["from aisac.store.sweeps.datasets import solver_of"], f"solver_of({cells})"
 
 
 def _keywords(values: Mapping[str, Any]) -> str:

@@ -19,6 +19,7 @@ _PRINTING = {
     "format": {"pdf": "PDF", "svg": "SVG", "png": "PNG, 300 dpi"},
     "mission": MISSIONS,
 }
+_FIGURE_OF_TAB = {"curve": "curve", "users": "rates"}
 _CURVE = {"x": "against", "by": "a line for each", "show": "show", "less": "less, pair by pair"}
 _THE_BROWSERS = ("tab", "way", "beam", "clim")  # keys that only pass through
 
@@ -32,7 +33,8 @@ def frame(view: View) -> dict[str, Any]:
         for key in view.asked
         if key in (*_THE_BROWSERS, *_CURVE) or what_if.is_change(key)
     }
-    state |= {key: chosen(view, key) for key in _PRINTING if key in view.asked}
+    state |= {key: chosen(view, key) for key in _PRINTING if key in view.asked or tab in _FIGURE_OF_TAB}
+    state |= {f"other.{key}": value for key, value in view.pinned.items()}
     state |= {"cell": "" if view.clicked is None else str(view.clicked)}
     controls = [
         select("sweep", "sweep", {name: name for name in sweep.store.sweeps()[::-1]}),
@@ -54,7 +56,7 @@ def frame(view: View) -> dict[str, Any]:
         ground = pieces.ground(view)
         ground["trouble"] += paragraph(str(error), "alarm")
     made = [ground, _kept(_about, view), pieces.standing(view), _kept(pieces.flights, view)]
-    made += [what_if.arrows(view), code.of_map(view, str(sweep.store.path))]
+    made += [what_if.arrows(view), code.of_map(view)]
     statuses = [
         layer.columns.get("status")
         for key in ("map", "other")
@@ -119,7 +121,10 @@ def _about(view: View) -> Piece:
 def chosen(view: View, key: str) -> str:
     """The figure for print, its format, or that of a mission."""
     asked = view.asked.get(key)
-    return asked if isinstance(asked, str) and asked in _PRINTING[key] else next(iter(_PRINTING[key]))
+    if isinstance(asked, str) and asked in _PRINTING[key]:
+        return asked
+    of_tab = _FIGURE_OF_TAB.get(str(view.asked.get("tab"))) if key == "figure" else None
+    return of_tab or next(iter(_PRINTING[key]))
 
 
 def _curve(view: View) -> tuple[Piece, bool]:

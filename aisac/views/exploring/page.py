@@ -22,6 +22,7 @@ from aisac.views.exploring.command import limits_from
 from aisac.views.exploring.summaries import mission, paragraph
 from aisac.views.exploring.sweep import OpenSweep
 from aisac.views.exploring.view import State, View
+from aisac.views.renderers.notebook_scripts import keep_loaded
 from aisac.views.renderers.web import TILES, check_tiles, script, stylesheet
 from aisac.views.renderers.web.wire import Parts
 
@@ -33,10 +34,29 @@ def explore(
     tiles: str = TILES,
     planners: Sequence[Any] = (),
 ) -> pn.viewable.Viewable:
-    """The explorer for a notebook or a Panel server, on the sweep of this name or else the latest.
+    """Show the explorer's page, as ``aisac explore`` serves it, in a notebook or a Panel server.
 
-    ``tiles`` is where the base map comes from, once it is turned on. ``planners`` are your own, to be
-    listed beside the built-in ones.
+    Parameters
+    ----------
+    store
+        A Store, or its path. Browsing reads it, and only the page's buttons solve.
+    name
+        The sweep to show first. By default the latest.
+    tiles
+        The address of the base map's tiles, with ``{z}``, ``{x}`` and ``{y}``. Nothing is fetched until the
+        base map is turned on.
+    planners
+        Your own, to be listed beside the built-in ones.
+
+    Returns
+    -------
+    panel.viewable.Viewable
+        The page, or advice if the store has no sweep.
+
+    Raises
+    ------
+    AisacError
+        If the store has no sweep of this name, or ``tiles`` is no such address.
     """
     store = store if isinstance(store, Store) else Store(store)
     check_tiles(tiles)
@@ -49,7 +69,7 @@ def explore(
         )
     is_served = bool(pn.state.curdoc and pn.state.curdoc.session_context)
     if "ipykernel" in sys.modules and not pn.extension._loaded:
-        pn.extension(inline=True)  # so that a notebook needs no network
+        keep_loaded(partial(pn.extension, inline=True))  # so that a notebook needs no network
     query = {
         key: [value.decode(errors="replace") for value in values]
         for key, values in pn.state.session_args.items()

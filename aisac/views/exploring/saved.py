@@ -68,7 +68,7 @@ def _page(
 
     tables = [
         table(
-            lambda each: pieces.ground(each) | code.of_map(each, sweep.store.path.name, with_slot=False),
+            lambda each: pieces.ground(each) | code.of_map(each, with_slot=False),
             ["psi", *settings, "map", "slot"],
         )
         | {"slots": held},

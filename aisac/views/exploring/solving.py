@@ -100,8 +100,13 @@ def _trial(view: View) -> dict[str, Any]:
         store.plan(scenario, view.sweep.plannable[planner], solver=solver)
     store.sweep(scenario, solver=solver)
     opened = {"sweep": scenario.name, "versus": f"sweep={view.sweep.name}", "policy": None}
+    # The two share what the flight chooses, and a policy that the trial keeps.
+    shared = {"psi", *["altitude_m"] * bool(scenario.levels_m and view.scenario.levels_m)}
+    shared |= {"policy"} if scenario.policy == view.scenario.policy else set()
+    kept = view.resolved([key for key in view.choice if key not in shared]) | {"sweep": view.sweep.name}
+    opened |= {f"other.{key}": value for key, value in kept.items()}
     _fill(View(OpenSweep(store, scenario.name), {**view.asked, "versus": ""}))
-    return what_if.forgotten(view) | opened
+    return dict.fromkeys(f"other.{key}" for key in view.pinned) | what_if.forgotten(view) | opened
 
 
 def _extension(view: View) -> dict[str, Any]:

@@ -147,10 +147,19 @@ class View:
         if key == "sweep" and self._opening:
             # Its policy and its only value of an axis are its own: they may be what differs.
             other = self._opening(value)
+            if self.pinned:
+                return View(other, shared | self.pinned)
             return View(
                 other, shared | ({"policy": None} if other.policies[0] != self.sweep.policies[0] else {})
             )
         return View(self.sweep, shared | {key: value})
+
+    @cached_property
+    def pinned(self) -> dict[str, str]:
+        """``other.KEY`` holds the compared sweep where it was when a trial began, until another is chosen."""
+        given = {key: str(value) for key, value in self.asked.items() if value and key.startswith("other.")}
+        pins = {key.removeprefix("other."): value for key, value in given.items()}
+        return pins if self.asked.get("versus") == f"sweep={pins.get('sweep')}" else {}
 
     def resolved(self, keys: Sequence[str] | Mapping[str, Any]) -> dict[str, str]:
         return {key: option_label(self.choice[key]) if key in self.choice else self[key] for key in keys}

@@ -1,12 +1,10 @@
 """The changes that a user tries out: ``set.KEY`` in the page's state, and ``move.users.3`` for a drag."""
 
-import json
 import re
 from itertools import count
 from typing import Any
 
 from aisac.base.errors import AisacError
-from aisac.base.files import file_name
 from aisac.results.labels import names_of
 from aisac.scenario import Scenario, keys
 from aisac.scenario.loading import parse_value
@@ -14,6 +12,7 @@ from aisac.scenario.meanings import MEANINGS, choices
 from aisac.scenario.tracks import is_track, position_at
 from aisac.views.description import Layer, points, shapes
 from aisac.views.exploring.pieces import Control, Piece
+from aisac.views.exploring.scenario_files import scenario_files
 from aisac.views.exploring.summaries import paragraph
 from aisac.views.exploring.view import View
 from aisac.views.plots.captions import shortened, value_words
@@ -27,10 +26,6 @@ BUTTONS = {
 }
 _MOVE = re.compile(r"move\.(users|targets)\.(\d{1,9})=(-?\d+\.?\d*),(-?\d+\.?\d*)")
 _NOT_TYPED = ("no_fly", "zone_limits", "buildings", "terrain", "origin", "start_time", *keys.DESCRIPTIVE)
-_ELSEWHERE = (
-    "keep that file beside this one, and add any options that it was read with",
-    "your function: delete this line, and run with --channel FILE.py:NAME",
-)
 _NOTHING = "Drag a user or a target on the map, or type a new value below."
 
 
@@ -74,22 +69,8 @@ def axes(view: View) -> dict[str, Any]:
 
 
 def file(view: View) -> dict[str, bytes]:
-    changed = scenario(view)
-    return {f"{file_name(changed.name)}.toml": as_toml(changed).encode()}
-
-
-def as_toml(scenario: Scenario) -> str:
-    """A file that loads as this scenario, with its positions in metres."""
-    tables: dict[str, list[str]] = {"": []}
-    for key, value in scenario.recorded().items():
-        if key != "read_from" and value is not None and value != ():
-            table, _, word = keys.qualified(key).rpartition(".")
-            is_elsewhere = key in keys.SURFACES or (key == "channel" and not isinstance(value, str))
-            written = value_words(value) if is_elsewhere else value
-            text = json.dumps(written, ensure_ascii=False).replace("\x7f", "\\u007f")
-            remark = f"  # {_ELSEWHERE[key == 'channel']}" * is_elsewhere
-            tables.setdefault(table, []).append(f"{word} = {text}{remark}\n")
-    return "\n".join(f"[{table}]\n" * bool(table) + "".join(lines) for table, lines in tables.items())
+    """The changed scenario's file, and those of its site."""
+    return scenario_files(scenario(view), view.sweep.solver(view.choice))
 
 
 def piece(view: View) -> Piece:
@@ -101,7 +82,8 @@ def piece(view: View) -> Piece:
     lines += [f"{key} = {value}" for key, value in _typed(view).items()]
     trouble = ""
     try:
-        scenario(view)
+        if scenario(view).levels_m and "altitude_m" in _typed(view):
+            trouble = "The flight keeps to levels_m, so altitude_m moves only the map."
     except AisacError as error:
         trouble = str(error)
     return {"changes": "".join(map(paragraph, lines or [_NOTHING])) + paragraph(trouble, "alarm")}
@@ -112,7 +94,7 @@ def form(view: View) -> list[Control]:
     for table, names in _typable().items():
         controls.append({"type": "title", "region": "form", "label": table})
         for key in names:
-            now = shortened(value_words(getattr(before, key)), 40)
+            now = shortened(_in_effect(before, key), 40)
             about = {"label": key, "placeholder": now, "meaning": MEANINGS[key], "choices": choices(key)}
             controls.append({"type": "text", "region": "form", "key": f"set.{key}"} | about)
     return controls
@@ -142,7 +124,21 @@ def _typed(view: View) -> dict[str, Any]:
     texts = {
         key: str(view.asked.get(f"set.{key}", "")).strip() for names in _typable().values() for key in names
     }
-    return {key: parse_value(text) for key, text in texts.items() if text}
+    return {key: _parsed(text) for key, text in texts.items() if text}
+
+
+def _parsed(text: str) -> Any:
+    """A list needs no brackets."""
+    value = parse_value(text)
+    if isinstance(value, str) and "," in text and isinstance(listed := parse_value(f"[{text}]"), list):
+        return listed
+    return value
+
+
+def _in_effect(before: Scenario, key: str) -> str:
+    """The channel follows from the site unless it is set."""
+    value = before.channel_model if key == "channel" else getattr(before, key)
+    return "not set" if value is None else value_words(value)
 
 
 def _moves(view: View) -> list[tuple[str, int, tuple[float, float]]]:

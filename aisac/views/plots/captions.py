@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from aisac.results.labels import scenario_of, setting_of
+from aisac.results.labels import recorded_scenario, scenario_of, setting_of
 from aisac.results.variables import attributes, member_labels
 from aisac.scenario import Scenario, keys, load_scenario
 from aisac.scenario.loading import PRESETS
@@ -59,10 +59,10 @@ def flight_labels(flights: Sequence[xr.Dataset]) -> list[str]:
     facts = [{key: known[key] for key in (*_METHODS, "optimise")} for known in facts]
     if len({flight.attrs["scenario"] for flight in flights}) > 1:
         for known, flight in zip(facts, flights, strict=True):
-            settings = json.loads(flight.attrs["scenario"]).items()
-            known |= {key: value for key, value in settings if key not in ("policy", *keys.DESCRIPTIVE)}
+            known |= _settings_in_effect(flight)
     names = dict.fromkeys(key for known in facts for key in known)
     differing = [key for key in names if any(known.get(key) != facts[0].get(key) for known in facts)]
+    differing = [key for key in differing if key != "levels_m" or "altitude_m" not in differing]
     settings = [key for key in differing if key != "name"][:3]
     # Places are too long to print, so the scenarios' names say more.
     is_named = "name" in differing and (not settings or any(key in _PLACES for key in settings))
@@ -73,22 +73,31 @@ def flight_labels(flights: Sequence[xr.Dataset]) -> list[str]:
     )
 
     def shown(key: str, value: Any) -> Any:
-        """What is too long to print is counted, as along a sweep's axis."""
+        """What is too long to print is numbered."""
         value = Scenario.model_fields[key].default if value is None else value
-        if key in _PLACES:
-            return f"layout {next(at for at, known in enumerate(facts) if known.get(key) == value) + 1}"
-        if isinstance(value, list) and len(json.dumps(value)) > _LONGEST_VALUE // 2:
-            return next(at for at, known in enumerate(facts) if known.get(key) == value)
+        if key in _PLACES or (isinstance(value, list) and len(value_words(value)) > _LONGEST_VALUE):
+            first = next(at for at, known in enumerate(facts) if known.get(key) == value)
+            return f"{'layout' if key in _PLACES else 'list'} {first + 1}"
         return shortened(value_words(value), _LONGEST_VALUE)
 
+    def named(key: str, known: Mapping[str, Any]) -> str:
+        return "levels_m" if key == "altitude_m" and known.get("levels_m") else key.replace("antennas", "Q")
+
     labels = [
-        choice_words({"Q" if key == "antennas" else key: shown(key, known.get(key)) for key in differing})
-        for known in facts
+        choice_words({named(key, known): shown(key, known.get(key)) for key in differing}) for known in facts
     ]
     return [
         label if labels.count(label) == 1 else f"{label} {labels[: at + 1].count(label)}"
         for at, label in enumerate(labels)
     ]
+
+
+def _settings_in_effect(flight: xr.Dataset) -> dict[str, Any]:
+    """A flight with levels flies at those, whatever its ``altitude_m``."""
+    settings = json.loads(flight.attrs["scenario"])
+    settings["altitude_m"] = settings.get("levels_m") or settings["altitude_m"]
+    settings["channel"] = settings.get("channel") or recorded_scenario(flight.attrs["scenario"]).channel_model
+    return {key: value for key, value in settings.items() if key not in ("policy", *keys.DESCRIPTIVE)}
 
 
 def note_on(result: xr.Dataset, varied: Sequence[Any] = (), scenario: Scenario | None = None) -> str:
@@ -102,6 +111,7 @@ def note_on(result: xr.Dataset, varied: Sequence[Any] = (), scenario: Scenario |
     stated += ["slot"] * ("waypoint" in result.dims and not scenario.is_static)
     known = result.attrs | selected
     method = {key: known[key] for key in stated if key in known}
+    varied += ["altitude_m"] * bool(scenario.levels_m and "waypoint" not in result.dims)
     varied += ["users"] * (has_lost_seed(result) or "user_seed" in method)
     return settings_note(scenario, varied, **method)
 
@@ -140,7 +150,7 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
             }
     # A scenario file starts from the paper's values, so another preset must be much nearer.
     preset = min(differences, key=lambda name: len(differences[name]) * (1 if name == "paper" else 2))
-    changes = ", ".join(_setting_words(*change) for change in differences[preset].items())
+    changes = ", ".join(setting_words(*change) for change in differences[preset].items())
     used = ", ".join(
         f"{'ψ' if key == 'psi' else key} = {option_label(value)}"
         for key, value in method.items()
@@ -154,9 +164,10 @@ def _preset(name: str) -> Scenario:
     return load_scenario(name)
 
 
-def _setting_words(key: str, value: Any) -> str:
+def setting_words(key: str, value: Any) -> str:
+    """Such as "ψ = 1", or "6 users of its own"."""
     if key in _PLACES:
         return f"{len(value):,} {_PLACES[key]}{'s' * (len(value) != 1)}{' of its own' * bool(value)}"
     text = value_words(value)
     is_long = isinstance(value, tuple) and len(text) > _LONGEST_VALUE
-    return f"{key} = {f'{len(value):,} values' if is_long else text}"
+    return f"{'ψ' if key == 'psi' else key} = {f'{len(value):,} values' if is_long else text}"

@@ -82,6 +82,7 @@ def curves(
     shown = (statistics.paired(values, versus) if versus else values)[quantity]
     y_label = axis_label(quantity, shown.attrs)
     if versus:
+        shown = shown.rename(f"{quantity}_gain")
         y_label = y_label.replace(" (", " gain (", 1) if " (" in y_label else f"{y_label} gain"
     others = [str(dim) for dim in shown.dims if dim != x and dim not in statistics.SAMPLES]
     if by is not None:
@@ -190,7 +191,13 @@ def _with_outages(
 
     def table() -> pd.DataFrame:
         columns = _against(own, x, lines, "", is_share=True, is_gain=False).table().filter(regex="^outage")
-        return plot.table().assign(**columns)
+        rows = plot.table().assign(**columns)
+        if not versus:
+            return rows
+        # The baseline's, in each row that is measured against it.
+        _, spread = xr.broadcast(own, outage.sel(versus, drop=True))
+        theirs = _against(spread, x, lines, "", is_share=True, is_gain=False).table().filter(regex="^outage")
+        return rows.assign(**theirs.add_prefix("baseline_"))
 
     if not (outage > 0).any():
         return replace(plot, table=table)

@@ -98,6 +98,11 @@ class Cell:
     def is_solved(self) -> bool:
         return not np.isnan(self.values["throughput"])
 
+    @property
+    def headline(self) -> str:
+        figure = f"{self.values['throughput']:.2f} {THROUGHPUT_UNITS}" if self.is_solved else "not solved"
+        return f"{self.where}: {figure}"
+
     @cached_property
     def channel(self) -> Channel:
         return Channel(self.scene, self.pose)
@@ -134,7 +139,31 @@ def largest_first(turns: Sequence[Turn]) -> list[Turn]:
 
 
 def diagnose(cell: xr.Dataset) -> list[str]:
-    """Sentences on one cell: its figures, and for an infeasible one, the cause and the links that fail."""
+    """Describe one cell in sentences.
+
+    Parameters
+    ----------
+    cell
+        A cell from `aisac.solve`, `aisac.cell_of` or a sweep, or one slot of a flight. A crowd's slot gives
+        the group with the largest share.
+
+    Returns
+    -------
+    list of str
+        Its figures, and who is out of sight and behind what. For an infeasible cell, also the cause and the
+        links that fail.
+
+    Raises
+    ------
+    AisacError
+        If this is not one cell.
+
+    Examples
+    --------
+    >>> cell = aisac.solve(aisac.load_scenario("paper", uav_power_dbm=-60), 500, 500)
+    >>> aisac.views.diagnose(cell)[1]
+    'Proved infeasible: the downlink floors need more power than the budget.'
+    """
     return sentences(Cell.of(cell))
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from aisac.base.errors import AisacError, check_choice
 from aisac.planning.policies import error_bound
@@ -83,7 +82,7 @@ def flown(traces: Sequence[Trace], x: str = "x", y: str = "y") -> list[Layer]:
 
 def by_slot(traces: Sequence[Trace]) -> list[Layer]:
     """What flights add to a map in each slot: the targets' error ellipses, and whom the first serves."""
-    ellipses = [_ellipses(trace.tracked, trace.colour) for trace in traces if trace.tracked is not None]
+    ellipses = [_ellipses(trace) for trace in traces if trace.tracked is not None]
     return grouped("Marks", ellipses + [_served(trace.flight) for trace in traces[:1]])
 
 
@@ -93,7 +92,7 @@ def timeline(traces: Sequence[Trace], quantity: str | None = None) -> Plot:
         raise AisacError("There is no flight to draw.")
     if quantity == "position_error":
         if (errors := _position_errors(traces)) is None:
-            raise AisacError("There is no position error without targets.")
+            raise AisacError("A position error needs targets, and a flight with all its slots.")
         return errors
     under, name = None if quantity else _position_errors(traces), quantity or "throughput"
     variables = traces[0].flight.dataset.data_vars.variables
@@ -183,7 +182,10 @@ def _arrows(flight: Flight) -> list[Any]:
     return list(np.stack([heads.real, heads.imag], axis=-1))
 
 
-def _ellipses(tracked: xr.Dataset, colour: str) -> Layer:
+def _ellipses(trace: Trace) -> Layer:
+    """One that encloses the whole area would be in the legend alone, and is left out."""
+    tracked, scenario = trace.tracked, trace.flight.scenario
+    assert tracked is not None
     names = ("target_x", "target_y", "variance_x", "variance_y", "covariance_xy")
     x, y, xx, yy, xy = (tracked.variables[name].values for name in names)
     middle, spread = (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
@@ -191,8 +193,16 @@ def _ellipses(tracked: xr.Dataset, colour: str) -> Layer:
     columns["width"], columns["height"] = (
         2 * _SIGMAS * np.sqrt(np.maximum([middle + spread, middle - spread], 0))
     )
-    flat = {name: column.ravel().astype(np.float32) for name, column in columns.items()}
-    style = {"fill_color": None, "line_color": colour, "line_width": 1.5}
+    corners = np.array(
+        [0, scenario.width_m, 1j * scenario.height_m, scenario.width_m + 1j * scenario.height_m]
+    )
+    turned = (corners[:, None, None] - x - 1j * y) * np.exp(-1j * columns["angle"])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        encloses = (np.hypot(turned.real / columns["width"], turned.imag / columns["height"]) < 0.5).all(
+            axis=0
+        )
+    flat = {name: column[~encloses].astype(np.float32) for name, column in columns.items()}
+    style = {"fill_color": None, "line_color": trace.colour, "line_width": 1.5}
     return Layer("ellipses", flat, style, "95% error", only=("slot",))
 
 

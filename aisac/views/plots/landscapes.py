@@ -72,7 +72,8 @@ def landscapes(
             sight=cell is None,
         )
         chosen = maps.picked(panel.scenario, cell) if cell else []
-        plots.append(replace(plot, layers=[*plot.layers, *chosen], note=note))
+        layers = sorted([*plot.layers, *chosen], key=lambda layer: layer.kind == "text")
+        plots.append(replace(plot, layers=layers, note=note))
     return plots
 
 

@@ -49,10 +49,10 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
             layers.append(
                 Layer("points", told, marker(shape, 9, "white"), kind, (("", "@name"),), group="Direction")
             )
-        layers.append(tags(cosines, names, (0.4 * _WIDTH_PIXELS,) * 2, (1, 1), (-1, -1)))
+        layers.append(tags(cosines, names, (0.32 * _WIDTH_PIXELS,) * 2, (1, 1), (-1, -1)))
         return Plot(
             "direction cosine, east",
-            "north",
+            "direction cosine, north",
             layers,
             x_range=_PLANAR_RANGE,
             y_range=_PLANAR_RANGE,

@@ -120,4 +120,6 @@ def _planned_and_flown(replayed: xr.Dataset) -> list[xr.Dataset]:
 
 @lru_cache(maxsize=8)
 def _tracked(flight: Flight) -> xr.Dataset | None:
-    return track(flight.dataset) if flight.scenario.targets and "sinr_sensing_db" in flight.dataset else None
+    """A selection of slots has no tracking, which depends on every earlier look."""
+    is_whole = len(flight.slots) == flight.scenario.slots and "sinr_sensing_db" in flight.dataset
+    return track(flight.dataset) if flight.scenario.targets and is_whole else None

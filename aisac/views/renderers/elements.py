@@ -17,12 +17,7 @@ from bokeh.models.text import PlainText
 from matplotlib.text import Text
 
 from aisac.views.description import Layer, Plot
-from aisac.views.renderers import artists
-
-_chosen = hv.Store.current_backend if hv.extension._loaded else "bokeh"
-if not hv.extension._loaded or "bokeh" not in hv.Store.renderers:
-    hv.extension("bokeh", logo=False, inline=True)  # so that a notebook needs no network
-hv.Store.set_current_backend(_chosen)  # which also makes the builders of hv.opts
+from aisac.views.renderers import artists, notebook_display  # noqa: F401 (it starts HoloViews)
 
 _NO_OPTION = ("hatch_", "background_", "x_offset", "y_offset")  # styles that HoloViews does not pass on
 _TEXT = {"text_font_size": "11px", "text_align": "center", "text_baseline": "middle"}
@@ -37,6 +32,8 @@ _REPAINT = """setTimeout(() => {
 _POINTS_A_PIXEL = 0.75
 _WIDTH_PIXELS = 600
 _HEADER_LETTERS = 80
+_LETTER_PIXELS, _BOLD_LETTER_PIXELS = 6.5, 7.4
+_KEY_PIXELS = 26  # of a legend's entry, besides its text
 
 
 def overlay(
@@ -73,6 +70,35 @@ def titled(view: Callable[[xr.Dataset], hv.Overlay], cell: xr.Dataset, title: st
     return drawn
 
 
+def fitted(view: hv.Overlay, width: int, height: int) -> hv.Overlay:
+    """With a frame of at most this many pixels, a title that wraps to it, and the legend beneath."""
+    elements = view.traverse(specs=hv.Element)
+    size: dict[str, Any] = {"frame_width": width, "frame_height": height}
+    if elements[0].opts.get("plot", backend="bokeh").kwargs.get("data_aspect"):
+        ranged = hv.Overlay(
+            [e for e in elements if e.opts.get("plot", backend="bokeh").kwargs["apply_ranges"]]
+        )
+        across, up = (np.ptp(ranged.range(axis.name)) for axis in elements[0].dimensions()[:2])
+        height = round(min(height, width * up / across))
+        size, width = {"frame_width": None, "frame_height": height}, round(height * across / up)
+    options = {"fontsize": {"title": "12px", "labels": "12px"}, "toolbar": "above", **size}
+    labels = list(dict.fromkeys(element.label for element in elements if element.label))
+    if width >= 2 * _KEY_PIXELS + 120:  # a narrow map has room beside it
+        columns = _legend_columns(labels, width + 60)
+        options |= {"legend_position": "bottom", "legend_cols": columns, "legend_offset": (-45, 0)}
+        options["legend_opts"] = _LEGEND | {"glyph_height": 15, "label_height": 15, "margin": 0}
+        options["legend_opts"] |= {"label_standoff": 1, "spacing": 4}
+    if title := view.opts.get("plot", backend="bokeh").kwargs.get("title"):
+        options["title"] = artists.wrapped(title, int(max(width, 300) / _BOLD_LETTER_PIXELS))
+    return view.opts(backend="bokeh", **options)
+
+
+def _legend_columns(labels: list[str], pixels: float) -> int:
+    """The most that fit, whichever entries come to share one."""
+    widths = sorted((_KEY_PIXELS + 5.2 * len(label) for label in labels), reverse=True)
+    return max(1, int((np.cumsum(widths) <= pixels).sum()))
+
+
 def dimension(name: str, text: str) -> hv.Dimension:
     """From an axis's text, such as "east (m)"."""
     label, unit = found.groups() if (found := re.fullmatch(r"(.+) \((.+)\)", text)) else (text, None)
@@ -104,7 +130,10 @@ def _frame_options(plot: Plot, height: int) -> dict[str, dict[str, Any]]:
     }
     if plot.is_map:
         assert plot.x_range and plot.y_range
-        common |= {"data_aspect": 1, "padding": 0.03}
+        common |= {
+            "data_aspect": 1,
+            "padding": 0.03 if plot.names == ("x", "y") else 0.07,
+        }  # for names on a rim
         # Only a very wide map gets a size, since a frame's size wins over a user's width or height.
         if np.ptp(plot.x_range) > 2 * np.ptp(plot.y_range):
             screen["frame_width"] = _WIDTH_PIXELS
@@ -115,7 +144,8 @@ def _frame_options(plot: Plot, height: int) -> dict[str, dict[str, Any]]:
         printed |= {"aspect": 1.8}
         printed["legend_opts"]["bbox_to_anchor"] = (0.5, -0.22)
     if plot.ticks:
-        common |= {"xticks": list(plot.ticks), "xrotation": 90 * (len(plot.ticks) > 12)}
+        common |= {"xticks": list(plot.ticks), "xrotation": 0}
+        printed["xrotation"] = 90 * (len(plot.ticks) > 12)
     common |= {} if plot.x_label else {"xlabel": ""}
     return {
         "bokeh": common | screen | {"hooks": [partial(_finish_figure, plot)]},
@@ -134,13 +164,17 @@ def _finish_figure(plot: Plot, drawn: Any, _: Any) -> None:
     figure = drawn.state
     figure.toolbar.logo, figure.output_backend = None, "canvas"  # WebGL draws no hatched polygons
     figure.axis.axis_label_text_font_style = "normal"
-    figure.frame_align = not plot.is_map  # a frame of fixed size would be pushed out of its canvas
+    figure.toolbar.autohide = True
+    figure.frame_align = not figure.frame_height  # a frame of fixed size would be pushed out of its canvas
     if not (source := drawn.handles["source"]).js_property_callbacks:
         source.js_on_change("data", CustomJS(code=_REPAINT))
     if plot.counts_x:
         figure.xaxis.ticker.min_interval = 1
     if plot.ticks:  # names stay text, even with a $ in them
         figure.xaxis.major_label_overrides = {place: PlainText(name) for place, name in plot.ticks}
+        needed = len(plot.ticks) * _LETTER_PIXELS * (1 + max(len(name) for _, name in plot.ticks))
+        if needed > (room := figure.frame_width or (figure.width or _WIDTH_PIXELS) - 170):
+            figure.xaxis.major_label_orientation = 0.6 if room > 30 * len(plot.ticks) else "vertical"
 
 
 def _finish_axes(plot: Plot, drawn: Any, _: Any) -> None:
@@ -183,7 +217,12 @@ def _element(layer: Layer, axes: list[Any]) -> Any:
     if layer.kind == "line":
         return hv.Curve(columns, axes[0], [axes[1], *told], **named)
     if layer.kind == "bars":
-        return hv.Rectangles(columns, [*axes, "right", "top"], told, **named)
+        # A layout pools the ranges of dimensions with one label, such as a map's cells and the SINRs.
+        ends = [
+            hv.Dimension(end, label=f"{end} ({axis.label})")
+            for end, axis in zip(("right", "top"), axes, strict=True)
+        ]
+        return hv.Rectangles(columns, [*axes, *ends], told, **named)
     return (hv.Points if layer.kind == "points" else hv.Labels)(columns, axes, told, **named)
 
 

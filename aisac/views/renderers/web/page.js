@@ -128,6 +128,8 @@ class Page {
   change(changes, action) {
     // Limits that suit one quantity would hide another.
     if (["map", "versus", "compare"].some((key) => key in changes)) this.note({clim: ""})
+    // Each tab offers its own figure for print first.
+    if ("tab" in changes && changes.tab != (this.state.tab || "cell")) this.note({figure: ""})
     this.note(changes)
     this.ask(this.state, action)
   }
@@ -238,7 +240,8 @@ class Page {
       figure.show({...plots[name], layers: layers.sort((a, b) => (a.kind == "text") - (b.kind == "text"))})
     }
     for (const box of this.root.querySelectorAll(".legend")) {
-      box.replaceChildren(...legendOf(box.dataset.of.split(" ").flatMap((name) => plots[name]?.layers ?? [])))
+      const layers = box.dataset.of.split(" ").flatMap((name) => plots[name]?.layers ?? [])
+      box.replaceChildren(...legendOf(layers.filter((layer) => !layer.only || rowsAt(layer, state).columns.x.length)))
     }
   }
 }

@@ -39,6 +39,8 @@ function makeRenderer({kind, columns, style = {}, scale, hover, words}) {
     value in columns && key != "marker" ? field(value) : value,
   ])
   const properties = {...usual, ...Object.fromEntries(given)}
+  // Bokeh hatches only the polygons that it fills.
+  if (kind == "cells") properties.fill_color ??= "#ffffff01"
   const colours = scale && new Models.LinearColorMapper({palette: scale.palette, nan_color: "#00000000"})
   if (scale && kind == "image") properties.color_mapper = colours
   else if (scale) properties.fill_color = {field: "value", transform: colours}
@@ -202,6 +204,7 @@ class Figure {
       while (drawn.has(key)) key += "'"
       const known = this.drawn.get(key) ?? makeRenderer(layer)
       const data = dataOf(layer)
+      known.renderer.name = (data.x.length && layer.label) || null
       if (!isSame(known.data, data)) known.renderer.data_source.data = data
       known.colours?.setv({low: layer.scale.low, high: layer.scale.high})
       if (layer.kind == "image") known.renderer.glyph.global_alpha = layer.alpha ?? 1
