@@ -214,10 +214,6 @@ class Scene:
         return AntennaArray.of(self)
 
     @property
-    def array_shape(self) -> tuple[int, int]:
-        return self.array.lattice or (self.antennas, 1)
-
-    @property
     def bands(self) -> int:
         """The equal parts into which the band is split."""
         return self.uavs if self.spectrum == "split" else 1

@@ -134,4 +134,5 @@ class Chooser:
 
 
 def _cell_at(cells: xr.Dataset, place: Any) -> xr.Dataset:
-    return cell_near(cells, np.array(place, dtype=float)).compute()
+    cell = cell_near(cells, np.array(place, dtype=float))
+    return cell if "group" in cells.coords else cell_of(cell)  # a group's is one already

@@ -7,7 +7,6 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-import param
 from holoviews.core.spaces import get_nested_streams
 
 from aisac.base.errors import AisacError
@@ -44,7 +43,7 @@ class Dashboard:
         self._failures: list[Exception] = []
         maps = [part for part in parts if isinstance(part, hv.HoloMap)]
         self._controls = {dim.name: _control(dim) for part in maps for dim in part.kdims}
-        self._labels = hv.streams.Stream.define("Labels", labels=param.Dict())(labels=self._chosen_labels())
+        self._updates = hv.streams.Counter()
         self._status = pn.pane.HTML(width=_SIDE_PIXELS, height=20, margin=0, css_classes=["aisac-status"])
         self._words = pn.pane.HTML(
             width=_SIDE_PIXELS, min_height=90, margin=0, css_classes=["aisac-diagnosis"]
@@ -70,9 +69,9 @@ class Dashboard:
         if not isinstance(part, hv.HoloMap):
             return part
 
-        def frame(labels: dict[str, Any], **_: Any) -> Any:
+        def frame(**_: Any) -> Any:
             try:
-                drawn = part[tuple(labels[dim.name] for dim in part.kdims)]
+                drawn = part[tuple(self._controls[dim.name].value for dim in part.kdims)]
             except Exception as error:
                 self._failures.append(error)  # HoloViews keeps the last frame, and tells nobody
                 raise
@@ -80,20 +79,17 @@ class Dashboard:
             return drawn.opts(title="", clone=True) if path[0] == "Links" else drawn
 
         own = get_nested_streams(part) if isinstance(part, hv.DynamicMap) else []
-        streams = [self._labels, *(stream for stream in own if stream is not self._tap)]
+        streams = [self._updates, *(stream for stream in own if stream is not self._tap)]
         return hv.DynamicMap(frame, streams=streams + [self._taps] * _is_map(part, self._tap))
 
     def _update(self, *_: Any) -> None:
         with self._working():
-            self._update_parts()
-
-    def _update_parts(self) -> None:
-        self._labels.event(labels=self._chosen_labels())
+            self._updates.event()
 
     def _tapped(self, x: float | None, y: float | None) -> None:
         with self._working():
             self._tap.event(x=x, y=y)
-            self._update_parts()
+            self._updates.event()
 
     @contextmanager
     def _working(self) -> Iterator[None]:

@@ -7,10 +7,16 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from aisac.base.errors import AisacError
+
 Kind = Literal[
     "points", "line", "lines", "areas", "ellipses", "bars", "text", "image", "cells", "pattern", "tiles"
 ]
 _MOST_CELLS = 2500
+
+
+class BlankCellError(AisacError):
+    """A cell has nothing for this plot: it is not solved, or it neither serves nor senses."""
 
 
 class Scale(NamedTuple):

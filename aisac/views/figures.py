@@ -12,7 +12,7 @@ from aisac.base.errors import AisacError, check_choice
 from aisac.results.flight import is_flight
 from aisac.results.statistics import sample_dims
 from aisac.scenario import Scenario
-from aisac.views.description import Plot
+from aisac.views.description import BlankCellError, Plot
 from aisac.views.plots import curves, flights, landscapes, links, maps, patterns
 from aisac.views.plots.captions import note_on
 from aisac.views.plots.diagnosis import Cell
@@ -206,7 +206,7 @@ def _maps(results: list[xr.Dataset], slot: int | None = None, **options: Any) ->
 def cell_plot(cell: Cell, result: xr.Dataset, kind: str, beam: str | int | None = None) -> Plot:
     """``result`` is what the cell was taken from."""
     if not cell.is_solved:
-        raise AisacError("This cell is not solved, and so has no beams.")
+        raise BlankCellError("This cell is not solved, and so has no beams.")
     if kind in ("beams", "receive"):
         drawn = patterns.traced(patterns.pattern(cell, receive=kind == "receive"), beam)
     else:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import aisac
-from aisac.scenario.meanings import MEANINGS, choices
+from aisac.scenario.declarations import choices
 from tests.support import ROOT
 
 BOLTZMANN_AT_290_K = 1.380649e-23 * 290  # W/Hz
@@ -91,7 +91,7 @@ def test_a_file_takes_from_its_preset_what_it_leaves_out(tmp_path):
 def test_a_scenario_shows_as_a_table_and_every_setting_has_a_meaning():
     table = aisac.load_scenario("field", name="<i>mine")._repr_html_()
     assert "&lt;i&gt;mine" in table and "noise_figure_db = 7" in table and table.count("<tr>") < 12
-    assert MEANINGS.keys() == aisac.Scenario.model_fields.keys()
+    assert all(field.description for field in aisac.Scenario.model_fields.values())
     assert (choices("layout"), choices("objective")[0], choices("slots")) == (
         ("vertical", "planar", "horizontal", "circular"),
         "sum",

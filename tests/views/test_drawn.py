@@ -162,12 +162,13 @@ def test_the_explorer_in_jupyterlab(name, folder, lab, page):
 
     x, y = aisac.scenario_of(flight).grid.points()[1]
     tap(page, drawn, x, y)
-    expect(output.get_by_text(f"({round(x, 1):g}, {round(y, 1):g}) m")).to_be_visible()
-    move_to(output, 19)  # where the error ellipses are largest
-    tap(page, check_map(check_figures(output, 4), flight), x, y)
-    expect(output.get_by_text("Tapped cell")).to_be_visible()
+    expect(output.get_by_text(place := f"({round(x, 1):g}, {round(y, 1):g}) m")).to_be_visible()
     output.evaluate("(element) => element.scrollIntoView({block: 'end'})")
     check_tooltips(page, next(figure for figure in check_figures(output, 4) if not figure["x_label"]))
+    move_to(notebook.show(0), 19)  # where the error ellipses are largest
+    tap(page, check_map(check_figures(output, 4), flight), x, y)
+    expect(output.get_by_text("Tapped cell")).to_be_visible()
+    assert any(figure["title"].startswith(place) for figure in check_figures(output, 4))
     page.screenshot(path=folder / f"{name}-tapped.png")
     check_map(check_figures(notebook.run(1), 2), flight)
     page.screenshot(path=folder / f"{name}-pair.png")

@@ -314,4 +314,4 @@ def test_no_address_names_a_file_to_read(small, store):
     view = view_of(store, **typed)
     assert what_if.scenario(view).surface is None
     layout = next(control for control in what_if.form(view) if control["label"] == "layout")
-    assert layout["choices"] == ("vertical", "planar") and layout["meaning"]
+    assert {"vertical", "planar", "circular"} <= set(layout["choices"]) and layout["meaning"]

@@ -63,6 +63,7 @@ def test_nothing_is_written_over_unasked(small, tmp_path):
 def test_curves_are_means_with_intervals_and_paired_differences(plotted, flights, tmp_path):
     for versus, option in ((None, ()), ({"solver": "equal_power"}, ["--versus=solver=equal_power"])):
         expected = aisac.summarise(flights, versus=versus).filter(regex="^average_throughput")
+        expected.columns = expected.columns.str.replace("throughput", "throughput" + "_gain" * bool(versus))
         aisac.plot(flights, tmp_path / "python.svg", x="Q", by="solver", versus=versus, overwrite=True)
         for table in (plotted("--x=antennas", "--by=solver", *option), pd.read_csv(tmp_path / "python.csv")):
             np.testing.assert_allclose(
@@ -147,8 +148,10 @@ def test_a_rearranged_result_gives_the_same_numbers_or_a_refusal(small, store, s
 
     for found, expected in zip(tables(rearranged), tables(lambda result: result), strict=True):
         pd.testing.assert_frame_equal(found, expected)
+    [part] = plots_of(flight.sel(slot=[1, 2]), "timeline")
+    assert part.table().throughput.tolist() == flight.throughput.values[1:3].tolist()
     with pytest.raises(aisac.AisacError, match="all its slots"):
-        plots_of(flight.sel(slot=[1, 2]), "timeline")
+        plots_of(flight.sel(slot=[1, 2]), "timeline", quantity="position_error")
     with pytest.raises(aisac.AisacError, match="lacks user 0"):
         plots_of(flight.sel(user=[1, 2]), "rates")
 

@@ -7,7 +7,6 @@ import pytest
 import aisac
 from aisac import views
 from aisac.physics.antennas import AntennaArray
-from aisac.views.exploring.saved import flight_page
 from aisac.views.figures import plots_of
 from aisac.views.plots.quantities import field_of
 from tests.views.test_views import drawn
@@ -47,25 +46,26 @@ def test_extra_beams_and_broken_limits_are_shown(small):
     assert (bars["name"][-1], bars["watts"][-1]) == ("extra 0", 1)
     assert views.beam_pattern(judged, "extra 0").get(0)["power"] == pytest.approx(0, abs=1e-9)
     words = " ".join(views.diagnose(judged))
-    assert f"power is {float(judged.power):.4g} (at most 2)" in words and "antenna 4 takes" in words
+    assert f"power is {float(judged.power):.4g} (at most 2)" in words
+    loads = (abs(np.vstack(list(beams.values()))) ** 2).sum(axis=0) / (10**0.7 / 6)
+    assert f"antenna {loads.argmax()} takes {loads.max():.0%}" in words
     assert f"pattern_gain is {judged.pattern_gain.item():.4g} for T0 (at least 1e+04)" in words
 
 
 def test_each_link_has_its_own_floor_or_none(small, store):
     scenario = small.replace(dl_floor_db=None, ul_floor_db=[0, 3, 6])
-    cells = store.sweep(scenario, solver="zf").sel(psi=0, slot=0).squeeze().compute()
+    cells = store.sweep(scenario, solver=["zf"]).sel(psi=0, slot=0, Q=6, solver="zf").compute()
     np.testing.assert_allclose(
         field_of(cells, "margin").values.ravel(), (cells.sinr_ul_db.values - [0, 3, 6]).min(axis=1)
     )
-    assert drawn(views.link_sinr(cells.sel(waypoint=5)), "floor")["sinr"][::2].tolist() == [0, 3, 6]
+    assert drawn(views.link_sinr(cells.sel(waypoint=5)), "floor")["sinr"][::3].tolist() == [0, 3, 6]
 
 
 def test_a_flight_without_users_can_be_explored(small, store):
-    scenario = small.replace(users=[], design_for="pattern_gain", policy="every:2", columns=2, rows=1)
-    flight = store.plan(scenario)
-    parts = views.explorer(store.sweep(scenario), flight)
-    shown = hv.renderer("bokeh").get_plot(parts)
-    for slot in (0, 1):
-        shown.update((slot, -1))
-        assert len(parts.Links[slot, -1].traverse(specs=hv.Rectangles)) == flight.psi[slot]
-    assert "sensing T0" in flight_page(store, flight)
+    scenario = small.replace(users=[], policy="always")
+    flight = store.plan(scenario, solver="random")
+    parts = views.explorer(store.sweep(scenario, solver="random", psi=[1]), flight)
+    hv.render(parts)
+    assert [bars["name"].tolist() for bars in parts.Links[0].traverse(specs=hv.Rectangles)] == [
+        ["sensing T0"]
+    ]

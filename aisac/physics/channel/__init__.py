@@ -68,10 +68,6 @@ class Channel:
         """Whether `vectors` fold to real numbers, which halves the work with them."""
         return self.is_modelled and self.scene.array.is_centrosymmetric
 
-    @property
-    def is_steering(self) -> bool:
-        return self.is_modelled
-
     def by_uav(self, rows: NDArray[Any]) -> NDArray[Any]:
         """Any of its arrays with the shape (cells, uavs, ...), also for one UAV."""
         return rows.reshape(len(self.cells), self.scene.uavs, *rows.shape[1:])

@@ -22,6 +22,7 @@ Choice = Mapping[str, Any]
 Place = tuple[tuple[str, int], ...]  # an index along each of the axes that a choice fixes
 
 MEAN = "mean"  # in place of a user_seed
+_FLOORS = ("dl_floor_db", "ul_floor_db", "sensing_floor_db", "detection_floor")
 _ERRORS = ("user_error_m", "target_error_m", "attitude_error_deg", "channel_error_db")
 
 
@@ -45,11 +46,12 @@ class SweepCells:
     def quantities(self) -> dict[str, str]:
         """Labels of the maps that have something to tell."""
         base, axes = self._base, self.axes.keys()
-        is_free_space = base.channel_model == "free_space" and axes.isdisjoint({"channel", *keys.SURFACES})
+        is_free_space = not base.may_hide and axes.isdisjoint({"channel", *keys.SURFACES})
         is_certain = not Scene.of(base, 1).is_uncertain and axes.isdisjoint({"user_seed", *_ERRORS})
         is_one_way = base.links != "both" and "links" not in axes
         dull = {"power": True, "sensing_cost": len(self.axes["psi"]) < 2}
-        dull |= {"floors_missed": is_free_space, "users_in_sight": is_free_space}
+        dull |= {"floors_missed": is_free_space and not base.reports_floors, "users_in_sight": is_free_space}
+        dull |= {"margin": not Scene.of(base, 1).floors.any() and axes.isdisjoint(_FLOORS)}
         dull |= {"throughput_dl": is_one_way, "throughput_ul": is_one_way}
         dull |= {"outage_probability": is_certain and is_free_space}
         return {name: label for name, label in quantities_of(self.cells).items() if not dull.get(name)}

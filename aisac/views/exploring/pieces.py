@@ -3,8 +3,10 @@
 The explorer makes the pieces of one view at a time. A saved page holds each for all the views that it has.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,14 +14,14 @@ import numpy as np
 
 from aisac.results.labels import names_of
 from aisac.results.variables import THROUGHPUT_UNITS
-from aisac.views.description import Plot
+from aisac.views.description import BlankCellError, Plot
 from aisac.views.exploring import code, shown, summaries
 from aisac.views.exploring.summaries import paragraph
 from aisac.views.exploring.view import View
 from aisac.views.plots import links, maps, patterns, site
 from aisac.views.plots.captions import axis_label, option_label, shortened
 from aisac.views.plots.colours import INK, PLANNER_COLOURS
-from aisac.views.plots.diagnosis import sentences
+from aisac.views.plots.diagnosis import Cell, sentences
 from aisac.views.plots.flights import by_slot, flown, rates, timeline
 from aisac.views.plots.landscapes import bare_landscapes, notes_on
 from aisac.views.plots.surface import sight_lines
@@ -30,6 +32,12 @@ Control = dict[str, Any]
 
 _MAPS = ("map", "other")
 _MOST_GROUPS = 4
+_OF_A_CELL: dict[str, Callable[[Cell], Plot]] = {
+    "beams": patterns.pattern,
+    "receive": partial(patterns.pattern, receive=True),
+    "links": links.sinr_bars,
+    "power": links.power_bars,
+}
 
 
 def select(key: str, label: str, options: Mapping[str, str], region: str = "choices") -> Control:
@@ -128,8 +136,9 @@ def cell(view: View) -> Piece:
         piece["verdict"] += paragraph(f"Shares of this slot: {'; '.join(served[:_MOST_GROUPS])}{more}.")
     piece["map"] = sight_lines(one.turn) if view.clicked is None else maps.picked(view.scenario, one)
     if one.is_solved:
-        piece |= {"beams": patterns.pattern(one), "receive": patterns.pattern(one, receive=True)}
-        piece |= {"links": links.sinr_bars(one), "power": links.power_bars(one)}
+        for region, draw in _OF_A_CELL.items():
+            with suppress(BlankCellError):
+                piece[region] = draw(one)
     return piece
 
 

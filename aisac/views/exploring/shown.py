@@ -84,7 +84,7 @@ def cell(view: View) -> Cell | None:
     if turn is None:
         return Cell.of_turn(best_cell(stored.isel(at), waypoint))
     at |= {"waypoint": waypoint} | ({"group": turn.group} if "group" in stored.dims else {})
-    left = [name for name in (*BEAMS, *GIVEN_CHANNELS) if name in stored]
+    left = [name for name in (*BEAMS, "tx_extra", *GIVEN_CHANNELS) if name in stored]
     return Cell.of_turn(turn, {name: stored.variables[name].isel(at).values for name in left})
 
 

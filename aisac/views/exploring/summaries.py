@@ -39,7 +39,7 @@ def of_flight(label: str, colour: str, flight: Flight | str) -> str:
     known = flight.dataset.attrs
     lost = f"{known['outage_slots']} of {len(flight.slots)} slots in outage"
     lost = f'<b class="alarm">{lost}</b>' if known["outage_slots"] else lost
-    if flight.scenario.channel_model != "free_space" and "floors_missed" in flight.dataset:
+    if flight.scenario.reports_floors and "floors_missed" in flight.dataset:
         lost += f", {flight.by_slot('floors_missed').mean():.1f} floors missed a slot"
     kind = "forecast" if _has_errors(flight) else "if all is ideal"
     sensing = f"{known['sensing_slots']} sensing ({escape(known['policy'])})"

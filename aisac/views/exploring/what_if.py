@@ -7,8 +7,8 @@ from typing import Any
 from aisac.base.errors import AisacError
 from aisac.results.labels import names_of
 from aisac.scenario import Scenario, keys
+from aisac.scenario.declarations import choices
 from aisac.scenario.loading import parse_value
-from aisac.scenario.meanings import MEANINGS, choices
 from aisac.scenario.tracks import is_track, position_at
 from aisac.views.description import Layer, points, shapes
 from aisac.views.exploring.pieces import Control, Piece
@@ -95,7 +95,12 @@ def form(view: View) -> list[Control]:
         controls.append({"type": "title", "region": "form", "label": table})
         for key in names:
             now = shortened(_in_effect(before, key), 40)
-            about = {"label": key, "placeholder": now, "meaning": MEANINGS[key], "choices": choices(key)}
+            about = {
+                "label": key,
+                "placeholder": now,
+                "meaning": Scenario.model_fields[key].description,
+                "choices": choices(key),
+            }
             controls.append({"type": "text", "region": "form", "key": f"set.{key}"} | about)
     return controls
 

@@ -12,13 +12,14 @@ from aisac.base.arrays import ComplexArray, FloatArray
 from aisac.base.errors import AisacError
 from aisac.physics.channel import Channel, with_stored
 from aisac.physics.channel.geometry import ground_positions, uav_positions
-from aisac.physics.evaluator import TOLERANCE, Beams, replay
+from aisac.physics.evaluator import Beams, replay
+from aisac.physics.problem import TOLERANCE, Problem
 from aisac.physics.scene import Scene
 from aisac.results.beams import beams_for
 from aisac.results.cell import cell_of
 from aisac.results.evaluation import describe_beams
 from aisac.results.flight import Flight, Turn, is_flight
-from aisac.results.labels import names_of
+from aisac.results.labels import metric_records, names_of
 from aisac.results.variables import GIVEN_CHANNELS, THROUGHPUT_UNITS, VARIABLES, Status
 
 _UNREAD = ("user_throughput", "failed_steps", "user_in_sight", "target_in_sight")
@@ -31,7 +32,7 @@ class Link(NamedTuple):
     point: int
     name: str
     sinr_db: float
-    floor_db: float
+    floor_db: float  # NaN if it has none
 
     @property
     def fails(self) -> bool:
@@ -63,13 +64,18 @@ class Cell:
     def of_turn(cls, turn: Turn, beams: Mapping[str, Any] | None = None) -> Self:
         """``beams``, with any given channels, are for a flight that has left its own in the store."""
         flight, scene = turn.flight, turn.scene()
-        is_plain = scene.channel == "free_space" and not scene.is_uncertain
+        is_plain = not flight.scenario.reports_floors and not scene.is_uncertain
         unread = (*_UNREAD, *("outage_probability", "floors_missed") * is_plain)
         values = {
             name: turn.values(name) if variable.dims else flight.by_slot(name)[turn.index]
             for name, variable in VARIABLES.items()
             if name in flight.dataset and name not in unread
         }
+        for name in metric_records(flight.dataset):
+            is_listed = set(flight.dataset[name].dims) - {"slot", flight.turn_dim}
+            values[name] = turn.values(name) if is_listed else flight.by_slot(name)[turn.index]
+        if "user_throughput" in flight.dataset and not is_flight(flight.dataset):  # a flight's is its mean
+            values["user_throughput"] = turn.values("user_throughput")
         values |= beams or {}
         if turn.share < 1:  # the flight's figures are those of the whole slot
             values |= {
@@ -91,6 +97,11 @@ class Cell:
         return len(self.scene.users)
 
     @property
+    def beam_names(self) -> list[str]:
+        """Of the transmit beams. Those without data come last."""
+        return [*self.names, *(f"extra {number}" for number in range(self.scene.beams - self.scene.points))]
+
+    @property
     def where(self) -> str:
         return f"({round(self.pose[0, 0], 1):g}, {round(self.pose[0, 1], 1):g}) m, ψ = {self.scene.psi}"
 
@@ -108,10 +119,12 @@ class Cell:
         return Channel(self.scene, self.pose)
 
     def beams(self, way: str) -> ComplexArray:
-        """``way`` is tx or rx. Shape (users + targets, antennas)."""
+        """``way`` is tx or rx. A row for each of `beam_names`, or of `names`."""
         if f"{way}_user" not in self.values or not self.is_solved:
             raise AisacError("This cell has no beams: it is not solved, or they were left out.")
         counts = {"user": self.users, "target": len(self.scene.targets)}
+        if way == "tx" and "tx_extra" in self.values:
+            counts["extra"] = self.scene.beams - self.scene.points
         parts = [self.values[f"{way}_{kind}"][:count] for kind, count in counts.items()]
         return np.concatenate(parts)[:, : self.scene.antennas]
 
@@ -120,13 +133,18 @@ class Cell:
         kinds = (
             ("downlink", users, "sinr_dl_db", self.scene.dl_floor_db),
             ("uplink", users, "sinr_ul_db", self.scene.ul_floor_db),
-            ("sensing", targets, "sinr_sensing_db", self.scene.sensing_floor_db or 0.0),
+            ("sensing", targets, "sinr_sensing_db", self.scene.sensing_floor_db),
         )
         return [
             Link(kind, point, self.names[point], sinr, floor)
-            for kind, points, variable, floor in kinds
+            for kind, points, variable, floors in kinds
             if kind == "sensing" or self.scene.links in ("both", kind)
-            for point, sinr in zip(points, self.values[variable].tolist(), strict=False)
+            for point, sinr, floor in zip(
+                points,
+                self.values[variable].tolist(),
+                np.broadcast_to(np.array(floors, dtype=float), len(points)).tolist(),
+                strict=False,
+            )
         ]
 
 
@@ -186,12 +204,14 @@ def sentences(cell: Cell) -> list[str]:
     if values["feasible"]:
         return [figures, *_hidden(cell)]
     often = f" in {100 - 100 * scene.outage_target:g}% of the draws" * scene.is_uncertain
-    count = int(values.get("floors_missed", 0)) if scene.channel != "free_space" else 0
-    missed = f" Floors missed: {count} of {len(cell.names)}." * bool(count)
+    count = int(values.get("floors_missed", 0)) if cell.turn.flight.scenario.reports_floors else 0
+    problem = Problem.of(scene)
+    missed = f" Floors missed: {count}{f' of {len(cell.names)}' * (not problem.constraints)}." * bool(count)
+    kept = "floor and bound" if problem.constraints else "floor"
     is_proved = status == Status.PROVED_INFEASIBLE
     return [
         figures,
-        _proof(cell) if is_proved else f"No design was found that meets every floor{often}.{missed}",
+        _proof(cell) if is_proved else f"No design was found that meets every {kept}{often}.{missed}",
         _fault(cell),
         *_hidden(cell),
     ]
@@ -213,9 +233,9 @@ def _hidden(cell: Cell) -> list[str]:
 
 
 def _fault(cell: Cell) -> str:
-    links, scene = cell.links(), cell.scene
+    links, scene = [link for link in cell.links() if not np.isnan(link.floor_db)], cell.scene
     failing = [(link.kind, link.name) for link in links if link.fails]
-    if scene.is_uncertain and "tx_user" in cell.values:  # a median may well be above its floor
+    if links and scene.is_uncertain and "tx_user" in cell.values:  # a median may well be above its floor
         beams = Beams(cell.beams("tx")[None], cell.beams("rx")[None])
         shares = replay(scene, cell.pose, beams, _DRAWS, 0).broken.mean(axis=1)[0, scene.floors > 0]
         enough = max(min(scene.outage_target, shares.max()) / 2, 1 / _DRAWS)
@@ -223,15 +243,44 @@ def _fault(cell: Cell) -> str:
         failing = [(link.kind, f"{link.name} ({share:.1%})") for link, share in often if share >= enough]
     kinds = dict.fromkeys(kind for kind, _ in failing)
     lists = [f"{kind} {', '.join(name for its, name in failing if its == kind)}" for kind in kinds]
-    if lists:
-        return (
-            f"Below the floor in this design{', by share of draws' * scene.is_uncertain}: {'; '.join(lists)}."
-        )
-    return "It is over budget." if cell.values["power"] > scene.radio.budget else "A floor breaks too often."
+    how = ", by share of draws" * scene.is_uncertain
+    faults = [f"Below the floor in this design{how}: {'; '.join(lists)}."] * bool(lists) + _broken_bounds(
+        cell
+    )
+    if (
+        "tx_user" in cell.values
+        and not (problem := Problem.of(scene)).is_affordable(cell.beams("tx")[None])[0]
+    ):
+        loads = problem.loads(cell.beams("tx")[None])[0]
+        whose = f"antenna {loads.argmax()}" if problem.antennas_per_budget == 1 < scene.antennas else "it"
+        faults.append(f"It is over budget: {whose} takes {loads.max():.0%} of its limit.")
+    return " ".join(faults) or "A floor breaks too often."
+
+
+def _broken_bounds(cell: Cell) -> list[str]:
+    """A sentence for each entry of ``at_least`` or ``at_most`` that is not kept, with its values."""
+    broken = []
+    for bound in Problem.of(cell.scene).constraints:
+        if bound.name not in cell.values:
+            continue
+        per = bound.per or metric_records(cell.turn.flight.dataset).get(bound.name, {}).get("per", "cell")
+        names = {"user": cell.names[: cell.users], "target": cell.names[cell.users :]}.get(per, [""])
+        found = np.atleast_1d(cell.values[bound.name])[: len(names)]
+        rows = zip(names, found, np.broadcast_to(bound.limit, found.shape), bound.holds(found), strict=True)
+        side = "at most" if bound.is_upper else "at least"
+        words = [
+            f"{value:.4g}{' for ' * bool(name)}{name} ({side} {limit:.4g})"
+            for name, value, limit, holds in rows
+            if not holds
+        ]
+        broken += [f"{bound.name} is {', '.join(words)}."] * bool(words)
+    return broken
 
 
 def _proof(cell: Cell) -> str:
     scene, radio = cell.scene, cell.scene.radio
+    if not Problem.of(scene).is_papers:
+        return "Proved infeasible: no beams keep every floor and bound."
     vectors, gains = cell.channel.vectors[0, : cell.users], cell.channel.gains[0, : cell.users]
     needed = radio.before_ceiling(radio.ul_floor)
     snr = gains * radio.user_power / radio.ul_noise
@@ -245,8 +294,8 @@ def _proof(cell: Cell) -> str:
     if snr[k] * scene.antennas < needed:
         return f"{fact}, because its signal is too weak."
     likeness = np.abs(vectors.conj() @ vectors[k]) - (np.arange(cell.users) == k) * 2 * scene.antennas
-    alike, where = cell.names[likeness.argmax()], "range" if scene.layout == "vertical" else "direction"
-    where = where if cell.channel.is_steering else "its channel"
+    alike, where = cell.names[likeness.argmax()], "direction" if scene.array.has_heading else "range"
+    where = where if cell.channel.is_modelled else "its channel"
     return f"{fact}, because other users mask it, of whom {alike} is most alike in {where}."
 
 

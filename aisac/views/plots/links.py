@@ -1,9 +1,11 @@
 """One cell's links as bars: what each gets, and where the power goes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
-from aisac.views.description import Layer, Plot, grouped, shapes
+from aisac.views.description import BlankCellError, Layer, Plot, grouped, shapes
 from aisac.views.plots.captions import shortened
 from aisac.views.plots.colours import ALARM, INK, cycled, hatched, stroke
 from aisac.views.plots.diagnosis import Cell
@@ -22,11 +24,12 @@ _MOST_TAGGED = 10
 
 def sinr_bars(cell: Cell) -> Plot:
     """Every bar starts below the lowest floor, so a link that just meets its own shows too."""
-    links = cell.links()
+    if not (links := cell.links()):
+        raise BlankCellError("This cell has no users and senses nothing, and so has no links.")
     left, right = np.transpose([np.add(link.point, _SIDES[link.kind]) for link in links])
     sinr, floors = np.array([(link.sinr_db, link.floor_db) for link in links]).T
     tops = np.maximum(sinr, _LEAST_DB)
-    low, high = min(tops.min(), floors.min()), max(tops.max(), floors.max())
+    low, high = np.nanmin([tops, floors]), np.nanmax([tops, floors])
     base = low - max(3, 0.15 * (high - low))
     columns = {"x": left, "y": np.full(len(links), base), "right": right, "top": tops, "floor": floors}
     columns["name"] = np.array([f"{link.kind} {link.name}" for link in links], dtype=object)
@@ -42,9 +45,8 @@ def sinr_bars(cell: Cell) -> Plot:
         )
         for kind, look in _LOOKS.items()
     ]
-    marks = shapes(
-        [[(a - 0.05, floor), (b + 0.05, floor)] for a, b, floor in zip(left, right, floors, strict=True)]
-    )
+    floored = np.column_stack([left, right, floors])[~np.isnan(floors)]
+    marks = shapes([[(a - 0.05, floor), (b + 0.05, floor)] for a, b, floor in floored])
     return Plot(
         "",
         f"{'median ' * cell.scene.is_uncertain}SINR (dB)",
@@ -52,7 +54,7 @@ def sinr_bars(cell: Cell) -> Plot:
         names=("link", "sinr"),
         x_range=(-0.6, len(cell.names) - 0.4),
         y_range=(base, high + 0.06 * (high - base)),
-        ticks=_ticks(cell),
+        ticks=_ticks(cell.names),
         table=lambda: pd.DataFrame(links).drop(columns="point"),
     )
 
@@ -60,13 +62,16 @@ def sinr_bars(cell: Cell) -> Plot:
 def power_bars(cell: Cell) -> Plot:
     """On a logarithmic scale: the beams' powers differ by orders of magnitude."""
     watts = np.maximum(np.linalg.norm(cell.beams("tx"), axis=1) ** 2, 1e-30)
+    if not len(watts):
+        raise BlankCellError("This cell has no users and senses nothing, and so has no beams.")
+    names = cell.beam_names[: len(watts)]
     places, dbm = np.arange(len(watts)), 10 * np.log10(watts) + 30
     base = max(dbm.min(), dbm.max() - _DEPTH_DB) - 10
     tops = np.maximum(dbm, base + 1)
     shares = [f"{share:.0%}" if share >= 0.005 else "<1%" for share in watts / watts.sum()]
     shares = [share if part > 1e-30 else "off" for share, part in zip(shares, watts, strict=True)]
     columns = {"x": places - 0.4, "y": np.full(len(watts), base), "right": places + 0.4, "top": tops}
-    told = {"watts": watts, "share": shares, "name": list(cell.names), "colour": cycled(len(watts))}
+    told = {"watts": watts, "share": shares, "name": names, "colour": cycled(len(watts))}
     hover = (("beam", "@name"), ("power", "@watts W, @share"))
     layers = [Layer("bars", columns | told, {"fill_color": "colour"}, hover=hover)]
     if len(watts) <= _MOST_TAGGED:
@@ -80,10 +85,10 @@ def power_bars(cell: Cell) -> Plot:
         names=("beam", "dbm"),
         x_range=(-0.6, len(watts) - 0.4),
         y_range=(base, tops.max() + 0.25 * (tops.max() - base)),
-        ticks=_ticks(cell),
-        table=lambda: pd.DataFrame({"beam": cell.names, "power_w": watts}),
+        ticks=_ticks(names),
+        table=lambda: pd.DataFrame({"beam": names, "power_w": watts}),
     )
 
 
-def _ticks(cell: Cell) -> list[tuple[float, str]]:
-    return [(place, shortened(name, 10)) for place, name in enumerate(cell.names)]
+def _ticks(names: Sequence[str]) -> list[tuple[float, str]]:
+    return [(place, shortened(name, 10)) for place, name in enumerate(names)]

@@ -100,7 +100,7 @@ def with_site(
     layers = [*bare.layers, *site.fixtures(scenario, users=users)]
     layers += site.standing(scenario, own_slot if slot is None else slot, users=users, rates=rates)
     layers += flights.flown(traces) if slot is None else flights.by_slot(traces) + flights.flown(traces)
-    if sight and slot is not None and traces and scenario.channel_model != "free_space":
+    if sight and slot is not None and traces and scenario.may_hide:
         turns = largest_first(traces[0].flight.turns_in(slot))
         layers += surface.sight_lines(turns[0]) if turns else []
     layers = [layer.at({} if slot is None else {"slot": slot}) for layer in layers]

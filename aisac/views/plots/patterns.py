@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from aisac.base.errors import AisacError
-from aisac.physics.steering import steering
-from aisac.views.description import Layer, Plot, Scale, points, shapes
+from aisac.physics.channel import Channel
+from aisac.views.description import BlankCellError, Layer, Plot, Scale, points, shapes
 from aisac.views.plots.captions import shortened
 from aisac.views.plots.colours import CIVIDIS, cycled, marker, stroke
 from aisac.views.plots.diagnosis import Cell
 from aisac.views.plots.site import tags
 
-_DEPTH_DB = {"vertical": 90, "planar": 40}
+_LINES_DEPTH_DB, _IMAGE_DEPTH_DB = 90, 40
+_GAIN_ANGLES = np.linspace(0, 90, 181)  # from straight down, at which an element's gain is given
 _PLANAR_SIDE = 121
 _PLANAR_RANGE = (-1.1, 1.1)  # with room for names on the rim
 _WIDTH_PIXELS = 300  # of a small plot, on which names must not collide
@@ -26,16 +27,25 @@ _TAG_ROWS = 3
 
 
 def pattern(cell: Cell, *, receive: bool = False) -> Plot:
-    """``|aᴴw|²`` by direction, or a receive beam's gain. Levels count from the peak until it is `traced`."""
+    """``|aᴴw|²`` times an element's gain, by direction. Levels count from the peak until it is `traced`.
+
+    An array that tells directions apart by their angle from straight down alone gets lines against that.
+    """
     receive |= not cell.beams("tx").any()  # an uplink alone transmits nothing
-    weights, scene = cell.beams("rx" if receive else "tx"), cell.scene
+    weights, array = cell.beams("rx" if receive else "tx"), cell.scene.array
+    if not len(weights):
+        raise BlankCellError("This cell has no users and senses nothing, and so has no such beams.")
     if receive:
         weights = weights / np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
-    label, depth = "receive gain (dB)" if receive else "radiated (dBW)", _DEPTH_DB[scene.layout]
-    names, colours, cosines = list(cell.names), cycled(len(weights)), cell.channel.cosines[0]
-    columns = {"name": names, "colour": colours, "real": list(weights.real), "imaginary": list(weights.imag)}
-    style: dict[str, Any] = {"array_shape": scene.array_shape}
-    if scene.layout == "planar":
+    label = "receive gain (dB)" if receive else "radiated (dBW)"
+    depth = _IMAGE_DEPTH_DB if array.has_heading else _LINES_DEPTH_DB
+    names, colours, directions = list(cell.names), cycled(len(cell.names)), _directions(cell)
+    cosines = directions[:, :2]
+    columns = {"name": cell.beam_names[: len(weights)], "colour": cycled(len(weights))}
+    columns |= {"real": list(weights.real), "imaginary": list(weights.imag)}
+    gains = array.element_gains(np.cos(np.radians(_GAIN_ANGLES))[:, None] * (0, 0, 1))
+    style: dict[str, Any] = {"positions": array.positions.tolist(), "gains": gains.tolist()}
+    if array.has_heading:
         hover: Any = (("direction", "$x{0.00} east, $y{0.00} north"), (label, "@value{0.0}"))
         scale, style["side"] = Scale(label, -depth, 0, CIVIDIS, "power"), _PLANAR_SIDE
         layers = [
@@ -59,11 +69,12 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
             is_map=True,
             names=("u", "v"),
         )
-    marked = np.degrees(np.arccos(cosines[:, 0]))
+    marked = np.degrees(np.arccos(directions[:, 2]))
     # Nulls are narrow, so the points' own directions are among the samples.
-    style |= {"steps": min(30 * scene.antennas, 2000), "marked": marked.tolist()} | stroke("colour", 1.3)
+    steps = min(round(60 * np.ptp(array.positions[:, 2])) + 30, 2000)
+    style |= {"steps": steps, "marked": marked.tolist()} | stroke("colour", 1.3)
     hover = (("beam", "@name"), ("angle", "$x{0.0}°"), (label, "$y{0.0}"))
-    directions = shapes([[(angle, -depth), (angle, 0)] for angle in marked]) | {
+    rays = shapes([[(angle, -depth), (angle, 0)] for angle in marked]) | {
         "colour": colours,
         "name": names,
     }
@@ -71,7 +82,7 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
         Layer("pattern", columns, style, hover=hover, group="Pattern"),
         Layer(
             "lines",
-            directions,
+            rays,
             stroke("colour", 1, "dotted"),
             hover=(("direction of", "@name"),),
             group="Direction",
@@ -89,23 +100,27 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
 
 
 def traced(plot: Plot, beam: str | int | None = None) -> Plot:
-    """With one beam alone, by its name or number, or with all. A planar array's are summed."""
+    """With one beam alone, by its name or number, or with all. On a map of directions they are summed."""
     source, *marks = plot.layers
     names, style = source.columns["name"], dict(source.style)
     if beam is not None and beam not in (*names, *range(len(names))):
         raise AisacError(f"beam {beam!r} is not in this cell: choose from {', '.join(names)}.")
     rows = range(len(names)) if beam is None else [names.index(beam) if isinstance(beam, str) else beam]
     weights = np.array([source.columns["real"][at] + 1j * source.columns["imaginary"][at] for at in rows])
-    shape, title = style.pop("array_shape"), "" if beam is None else f"beam of {names[rows[0]]}"
+    positions, gains = np.array(style.pop("positions")), style.pop("gains")
+    title = "" if beam is None else f"beam of {names[rows[0]]}"
 
-    def watts(u: Any, v: Any) -> Any:
-        return np.abs(steering(np.stack([u, v], axis=-1), shape).conj() @ weights.T) ** 2
+    def watts(east: Any, north: Any, down: Any) -> Any:
+        phases = np.exp(2j * np.pi * np.column_stack([east, north, down]) @ positions.T)
+        gain = np.interp(np.degrees(np.arccos(down)), _GAIN_ANGLES, gains)
+        return gain[:, None] * np.abs(phases @ weights.T) ** 2
 
     if source.scale:
         u, v = np.meshgrid(*2 * [(np.arange(style["side"]) + 0.5) * 2 / style["side"] - 1])
+        down = np.sqrt(np.maximum(1 - u**2 - v**2, 0))
         level = np.where(
             np.hypot(u, v) <= 1,
-            _decibels([watts(*row).sum(axis=1) for row in zip(u, v, strict=True)]),
+            _decibels([watts(*row).sum(axis=1) for row in zip(u, v, down, strict=True)]),
             np.nan,
         )
         peak = float(np.nanmax(level))
@@ -114,7 +129,7 @@ def traced(plot: Plot, beam: str | int | None = None) -> Plot:
         table = pd.DataFrame({"east": u.ravel(), "north": v.ravel(), "level_db": level.ravel()}).dropna
         return replace(plot, layers=[image, *marks], title=title, table=table)
     angles = np.union1d(np.linspace(0, 90, style.pop("steps") + 1), style.pop("marked"))
-    level = _decibels(watts(np.cos(np.radians(angles)), 0 * angles)).T
+    level = _decibels(watts(0 * angles, 0 * angles, np.cos(np.radians(angles)))).T
     peak, told = (
         float(level.max()),
         {key: [source.columns[key][at] for at in rows] for key in ("name", "colour")},
@@ -137,6 +152,11 @@ def traced(plot: Plot, beam: str | int | None = None) -> Plot:
     )
 
 
+def _directions(cell: Cell) -> Any:
+    """Of the users and targets, as the UAV's right, forward and down: the axes of any planar array."""
+    return Channel(replace(cell.scene, layout="planar", spacing=0.5), cell.pose).cosines[0]
+
+
 def _staggered(angles: Any, names: list[str], colours: list[str]) -> Layer:
     """Names in a few rows above the peak. One that finds no room is left to hovering."""
     free_from, placed = [-np.inf] * _TAG_ROWS, []
@@ -148,7 +168,7 @@ def _staggered(angles: Any, names: list[str], colours: list[str]) -> Layer:
         if row is not None:
             free_from[row] = centre + half
             placed.append((centre, 6 + 9 * row, text, colours[at]))
-    x, y, texts, inks = map(list, zip(*placed, strict=True))
+    x, y, texts, inks = ([row[at] for row in placed] for at in range(4))
     return Layer(
         "text",
         {"x": np.array(x), "y": np.array(y, float), "text": texts, "colour": inks},

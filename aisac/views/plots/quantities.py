@@ -38,7 +38,7 @@ class Field(NamedTuple):
     layouts: int = 1  # that it is the mean of
     is_difference: bool = False
     of_best_group: bool = False
-    is_hard: bool = False  # outside free space few cells keep every floor
+    is_hard: bool = False  # where floors are given up one by one, few cells keep them all
 
     @property
     def shows_best_effort(self) -> bool:
@@ -109,7 +109,7 @@ def field_of(cells: xr.Dataset, quantity: str, scenario: Scenario | None = None)
         words,
         layouts,
         of_best_group="group" in cells.dims,
-        is_hard=scenario.channel_model != "free_space",
+        is_hard=scenario.keeps_most_floors,
     )
 
 
@@ -159,8 +159,12 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
     status = _mostly(array("feasible")) * (array("status") >= 1) if _is_averaged(cells) else array("status")
     status = np.nan_to_num(status).astype(np.int8)
     if quantity == "margin":
-        margins = [array(name) - floor for name, floor in floors.items()]
-        values = np.fmin.reduce(np.concatenate(margins, axis=-1), axis=-1)
+        members = array("members") if "members" in loaded else None
+        margins = [
+            array(name) - _floors_along(array(name), floor, None if name == "sinr_sensing_db" else members)
+            for name, floor in floors.items()
+        ]
+        values = np.fmin.reduce(np.concatenate(margins, axis=-1), axis=-1, initial=np.nan)
     elif quantity == "users_in_sight":
         values = np.nansum(array("user_in_sight"), axis=-1, dtype=float)
     elif (values := array(quantity)).ndim > len(sizes):
@@ -169,7 +173,10 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
     values, status = (
         (a if best is None else np.take_along_axis(a, best, -1))[..., 0] for a in (values, status)
     )
-    if quantity in _USUAL:  # NaN was put there by `where`, whereas a metric may have no value
+    has_user_floor = scenario.users and any(floors[name] is not None for name in list(floors)[:-1])
+    if quantity in _USUAL and (
+        quantity != "margin" or has_user_floor
+    ):  # NaN was put there by `where`, whereas a metric may have no value
         status = np.where(is_solved(status) & np.isnan(values), Status.MISSING, status)
     waypoints = loaded["waypoint"].values
     on_grid = waypoints < scenario.grid.size
@@ -178,6 +185,14 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
     whole[:, waypoints[on_grid]] = np.where(is_solved(status), values, np.nan)[:, on_grid]
     whole_status[:, waypoints[on_grid]] = status[:, on_grid]
     return whole, whole_status
+
+
+def _floors_along(sinrs: FloatArray, floor: Any, members: IntArray | None) -> Any:
+    """A floor for each link of the last axis, or NaN. In a crowd's groups those are the ``members``."""
+    if not isinstance(floor, tuple):
+        return np.nan if floor is None else floor
+    padded = np.append(floor, np.full(sinrs.shape[-1] + 1, np.nan))
+    return padded[: sinrs.shape[-1]] if members is None else padded[members.astype(int)]
 
 
 def _difference(first: Sequence[Any], second: Sequence[Any]) -> tuple[FloatArray, IntArray]:

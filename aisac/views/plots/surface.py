@@ -44,7 +44,7 @@ def relief(scenario: Scenario) -> list[Layer]:
 
 def sight_lines(turn: Turn) -> list[Layer]:
     """From the UAV to each user and target. In free space they would tell nothing."""
-    if (scene := turn.scene()).channel == "free_space":
+    if not (scene := turn.scene()).may_hide:
         return []
     ends = np.reshape([*scene.users, *scene.targets], (-1, 2))
     lines = np.stack([np.broadcast_to(turn.pose[0, :2], ends.shape), ends], axis=1)

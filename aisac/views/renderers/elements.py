@@ -16,7 +16,7 @@ from bokeh.models import CustomJS, CustomJSHover, HoverTool
 from bokeh.models.text import PlainText
 from matplotlib.text import Text
 
-from aisac.views.description import Layer, Plot
+from aisac.views.description import BlankCellError, Layer, Plot
 from aisac.views.renderers import artists, notebook_display  # noqa: F401 (it starts HoloViews)
 
 _NO_OPTION = ("hatch_", "background_", "x_offset", "y_offset")  # styles that HoloViews does not pass on
@@ -63,8 +63,11 @@ def overlay(
 
 
 def titled(view: Callable[[xr.Dataset], hv.Overlay], cell: xr.Dataset, title: str) -> hv.Overlay:
-    """A cell's view under a title. If the cell is not solved, the title stands alone."""
-    drawn = view(cell) if cell.throughput.notnull() else hv.Overlay([hv.Curve([], group="Unsolved")])
+    """A cell's view under a title. If the cell has nothing to draw, the title stands alone."""
+    try:
+        drawn = view(cell)
+    except BlankCellError:
+        drawn = hv.Overlay([hv.Curve([], group="Unsolved")])
     for backend in ("bokeh", "matplotlib"):
         drawn.opts(backend=backend, title=_header(title))
     return drawn
@@ -257,8 +260,12 @@ def _styles(layer: Layer) -> dict[str, dict[str, Any]]:
 
 def _finish_glyph(layer: Layer, properties: dict[str, Any], drawn: Any, element: Any) -> None:
     figure, renderer = drawn.state, drawn.handles["glyph_renderer"]
-    offsets = {name for name in properties.values() if name in layer.columns}
-    drawn.handles["source"].data.update({name: element.dimension_values(name) for name in offsets})
+    # HoloViews leaves out offsets, and the tooltips' columns of an element that comes in a later frame.
+    told = re.findall(r"@(\w+)", " ".join(field for _, field in layer.hover)) * (layer.kind != "image")
+    wanted = {*properties.values(), *told} & {dim.name for dim in element.vdims}
+    how = {"expanded": False} if layer.kind in ("lines", "areas") else {}
+    if len(element):
+        drawn.handles["source"].data.update({name: element.dimension_values(name, **how) for name in wanted})
     renderer.glyph.update(**properties)
     renderer.level = _LEVELS.get(layer.group, renderer.level)
     for item in (item for legend in figure.legend for item in legend.items if renderer in item.renderers):

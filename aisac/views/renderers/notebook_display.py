@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import holoviews as hv
+import panel as pn
 from panel.io.resources import CDN_DIST, DIST_DIR
 
 from aisac.views.renderers.notebook_scripts import keep_loaded
@@ -47,7 +48,8 @@ def _embedded(address: re.Match[str]) -> str:
 
 def _load() -> None:
     backend = hv.Store.current_backend if hv.extension._loaded else "bokeh"
-    hv.extension("bokeh", logo=False, inline=True)  # so that a notebook needs no network
+    with pn.config.set(browser_info=False):  # whose hidden output would fetch stylesheets
+        hv.extension("bokeh", logo=False, inline=True)  # so that a notebook needs no network
     hv.Store.set_current_backend(backend)
 
 

@@ -1,24 +1,22 @@
 // Turns the weights of a pattern layer into lines or an image, as `traced` in plots/patterns.py does.
 
-// |aᴴw|² of each beam, where element (m, n) of a is exp(-jπ (m u + n v)).
-function radiated(beams, [columns, rows], u, v) {
+// |aᴴw|² of each beam times an element's gain, where a is exp(-j2π position · direction).
+function radiated(beams, {positions, gains}, east, north, down) {
   const sums = beams.map(() => [0, 0])
-  const [stepCos, stepSin] = [Math.cos(Math.PI * u), Math.sin(Math.PI * u)]
-  for (let n = 0; n < rows; n++) {
-    let cos = Math.cos(Math.PI * n * v)
-    let sin = Math.sin(Math.PI * n * v)
-    for (let at = n * columns; at < (n + 1) * columns; at++) {
-      for (let beam = 0; beam < beams.length; beam++) {
-        const {real, imaginary} = beams[beam]
-        sums[beam][0] += cos * real[at] - sin * imaginary[at]
-        sums[beam][1] += sin * real[at] + cos * imaginary[at]
-      }
-      const turned = cos * stepCos - sin * stepSin
-      sin = sin * stepCos + cos * stepSin
-      cos = turned
+  positions.forEach(([x, y, z], at) => {
+    const phase = 2 * Math.PI * (x * east + y * north + z * down)
+    const [cos, sin] = [Math.cos(phase), Math.sin(phase)]
+    for (let beam = 0; beam < beams.length; beam++) {
+      const {real, imaginary} = beams[beam]
+      sums[beam][0] += cos * real[at] - sin * imaginary[at]
+      sums[beam][1] += sin * real[at] + cos * imaginary[at]
     }
-  }
-  return sums.map(([real, imaginary]) => real ** 2 + imaginary ** 2)
+  })
+  // The gains are at even angles from straight down to the horizon.
+  const place = Math.min(Math.acos(down) / (Math.PI / 2), 1) * (gains.length - 1)
+  const before = Math.min(Math.floor(place), gains.length - 2)
+  const gain = gains[before] + (place - before) * (gains[before + 1] - gains[before])
+  return sums.map(([real, imaginary]) => gain * (real ** 2 + imaginary ** 2))
 }
 
 const decibels = (watts) => 10 * Math.log10(Math.max(watts, 1e-30))
@@ -29,12 +27,14 @@ function traced(plot, beam) {
   const {name, colour, real, imaginary} = source.columns
   const rows = name.includes(beam) ? [name.indexOf(beam)] : name.map((_, at) => at)
   const beams = rows.map((at) => ({real: real[at], imaginary: imaginary[at]}))
-  const {array_shape, side, steps, marked, ...style} = source.style
+  const {positions, gains, side, steps, marked, ...style} = source.style
+  const array = {positions, gains}
   if (source.scale) {
     const level = Float32Array.from({length: side * side}, (_, at) => {
       const [u, v] = [at % side, Math.floor(at / side)].map((place) => ((place + 0.5) * 2) / side - 1)
       if (Math.hypot(u, v) > 1) return NaN
-      return decibels(radiated(beams, array_shape, u, v).reduce((sum, watts) => sum + watts))
+      const down = Math.sqrt(Math.max(1 - u * u - v * v, 0))
+      return decibels(radiated(beams, array, u, v, down).reduce((sum, watts) => sum + watts))
     })
     const peak = highest(level)
     const scale = {...source.scale, low: source.scale.low + peak, high: peak}
@@ -46,7 +46,7 @@ function traced(plot, beam) {
     ...marked,
   ])
   const watts = Array.from(angles.sort(), (angle) =>
-    radiated(beams, array_shape, Math.cos((angle * Math.PI) / 180), 0),
+    radiated(beams, array, 0, 0, Math.cos((angle * Math.PI) / 180)),
   )
   const y = rows.map((_, at) => Float64Array.from(watts, (all) => decibels(all[at])))
   const peak = highest(y.map(highest))
