@@ -30,19 +30,6 @@ RAISE_NOTHING = set()
 # Their docstrings are not complete yet.
 LACKING = {
     "aisac.evaluate",
-    "aisac.explore",
-    "aisac.plot",
-    "aisac.views.beam_pattern",
-    "aisac.views.curve",
-    "aisac.views.diagnose",
-    "aisac.views.explorer",
-    "aisac.views.landscape",
-    "aisac.views.link_sinr",
-    "aisac.views.power_split",
-    "aisac.views.rates",
-    "aisac.views.site",
-    "aisac.views.timeline",
-    "aisac.views.trajectories",
 }
 
 
