@@ -15,6 +15,7 @@ from aisac.results.flown import flown_poses
 from aisac.scenario.surface import terrain
 from tests.physics.sites import with_buildings
 from tests.readers import logs
+from tests.support import small_arguments
 
 AUTOPILOTS = [logs.tlog, logs.ulog, logs.text_log]
 WITH_BOTH_HEIGHTS = [*AUTOPILOTS, logs.csv]
@@ -182,3 +183,10 @@ def test_angles_in_radians(flat, tmp_path, titles, angles, degrees, said):
     fixes = logs.track(mission(plain)).assign(**dict(zip(titles.split(","), angles, strict=True)))
     poses = assert_is_the_mission(flat, logs.csv(tmp_path, fixes, ["alt", *titles.split(",")]), said)
     np.testing.assert_allclose(poses[3, 3:], degrees, atol=0.01)
+
+
+@pytest.mark.parametrize("write", [logs.older_bin, partial(logs.ulog, topic="sensor_gps")])
+def test_the_command_shows_the_readers_warnings(cli, tmp_path, write):
+    log = write(tmp_path, logs.track(mission(plain)))
+    site = small_arguments(origin=[46.2, 7.3], start=[125, 125], end=[375, 125], altitude_m=50)
+    assert "receiver's own fixes" in cli("fly", site[0], log, *site[1:], "--solver=mrt", "--json").err

@@ -144,6 +144,11 @@ def test_what_is_in_local_metres_goes_with_the_origin(tmp_path):
         "paper", origin=ORIGIN, no_fly=[zones, BAND[:3]], width_m=400, end=(25, 25)
     )
     assert scenario.replace(origin=ELSEWHERE).no_fly == scenario.no_fly
+    (ground := tmp_path / "a.asc").write_text(
+        "ncols 3\nnrows 3\nxllcorner -1000\nyllcorner -1000\ncellsize 1000\n" + "400 410 420\n" * 3
+    )
+    town = scenario.replace(buildings=zones["file"], terrain=ground)
+    assert town.replace(origin=ELSEWHERE).surface == town.surface
     with pytest.warns(aisac.AisacWarning, match="users of users.csv move with the origin"):
         scenario.replace(users=users).replace(origin=ELSEWHERE)
 

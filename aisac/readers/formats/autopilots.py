@@ -7,15 +7,15 @@ import os
 import re
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing, redirect_stderr, redirect_stdout, suppress
+from collections.abc import Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager, redirect_stderr, redirect_stdout, suppress
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from aisac.base import limits
 from aisac.base.arrays import FloatArray
-from aisac.base.errors import AisacError
+from aisac.base.errors import AisacError, AisacWarning
 from aisac.base.extras import require
 from aisac.readers.input_file import InputFile, counted
 from aisac.readers.text import read_start
@@ -60,16 +60,19 @@ def read_autopilot(file: InputFile) -> Readings | None:
             f"is beyond the limit of {limits.LOG_BYTES:,} bytes for a log: cut it to the flight"
         )
     try:
-        with (
-            redirect_stdout(io.StringIO()),
-            redirect_stderr(io.StringIO()),
-        ):  # they print each damaged message
-            found = read(file)
-    except AisacError:
+        found = read(file)
+    except (AisacError, AisacWarning):
         raise
     except Exception as error:  # a damaged log raises nearly anything
         raise file.mistake(f"is a damaged log ({error!s:.80})") from None
     return Readings(*(np.array(rows, float).reshape(-1, n) for rows, n in zip(found, (5, 4, 3), strict=True)))
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """For the libraries, which print each damaged message. A warning from within would be lost too."""
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        yield
 
 
 def _numbers() -> "array[float]":
@@ -117,9 +120,14 @@ def _packets(file: InputFile) -> Iterator[Any]:
 
 def _dataflash_binary(file: InputFile) -> tuple[Any, Any, Any]:
     reader = require("pymavlink.DFReader", extra="logs", purpose="Reading a .bin log")
-    with closing(reader.DFReader_binary(str(file.path))) as log:
-        messages = iter(lambda: log.recv_match(type=list(_DATAFLASH_MESSAGES)), None)
-        return _dataflash(file, ((message.get_type(), message.to_dict()) for message in messages))
+
+    def messages() -> Generator[Message, None, None]:
+        with _silenced(), closing(reader.DFReader_binary(str(file.path))) as log:
+            while message := log.recv_match(type=list(_DATAFLASH_MESSAGES)):
+                yield message.get_type(), message.to_dict()
+
+    with closing(messages()) as found:  # which ends the silence after an error too
+        return _dataflash(file, found)
 
 
 def _dataflash_text(file: InputFile) -> tuple[Any, Any, Any]:
@@ -168,7 +176,7 @@ def _px4(file: InputFile) -> tuple[Any, Any, Any]:
     from scipy.spatial.transform import Rotation
 
     pyulog = require("pyulog", extra="logs", purpose="Reading a .ulg log")
-    with file.path.open("rb") as stream:
+    with _silenced(), file.path.open("rb") as stream:
         _check_definitions(file, stream)
         log = pyulog.ULog(stream, [*_PX4_POSITIONS, "vehicle_attitude", "home_position"])
     topics = {topic.name: topic.data for topic in log.data_list if topic.multi_id == 0}
