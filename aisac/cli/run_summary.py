@@ -164,8 +164,8 @@ def in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
     if (error := summary["worst_position_error_m"]) is not None:
         words["worst target error"] = f"{error:.1f} m"
     words["top speed"] = f"{summary['top_speed_mps']:.1f} m/s"
-    if min(summary["z"]) < max(summary["z"]):
-        words["height"] = f"{min(summary['z']):g} to {max(summary['z']):g} m above the ground"
+    if np.ptp(summary["z"]):
+        words["height"] = f"{np.min(summary['z']):g} to {np.max(summary['z']):g} m above the ground"
     words["propulsion energy"] = f"{summary['energy_j'] / 1000:.1f} kJ"
     if summary.get("search") == "lazy":
         words["search"] = "lazy: only the cells that could win were solved"

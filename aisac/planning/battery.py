@@ -30,7 +30,7 @@ def best_within_battery(task: Task, gains: dict[tuple[int, int], FloatArray]) ->
     bins = int(np.clip(flights // (task.slots * layers * states), _FEWEST_BINS, _MOST_BINS))
     most_used = task.battery_j * SLACK - task.least_energy  # by slot and state
     bin_j = max(most_used[0, task.starts].max(), 1e-9) / bins
-    moves = (airspace.jumps, airspace.allowed, airspace.follows, task.move_j, WEIGHT_N * airspace.elevations)
+    energies = task.move_j, WEIGHT_N * airspace.elevations
     parents = np.zeros((task.slots, layers, states, bins), dtype=np.int32)
     values, after = np.full((2, layers, states, bins), -np.inf)
     used, used_after = np.zeros((2, layers, states, bins))
@@ -38,6 +38,7 @@ def best_within_battery(task: Task, gains: dict[tuple[int, int], FloatArray]) ->
     values[0, starts, -1] = gains[0, psi[0]][starts]
     for slot in range(1, task.slots):
         after.fill(-np.inf)
+        moves = (airspace.jumps, task.allowed_in(slot), airspace.follows, *energies)
         for layer in range(min(layers, slot)):
             for to in {0, (layer + 1) % layers}:
                 gain, room = gains[slot, 0 if to else psi[slot]], (most_used[slot], bin_j, task.joule_price)

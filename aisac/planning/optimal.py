@@ -32,13 +32,13 @@ def _best(task: Task, gains: dict[tuple[int, int], FloatArray]) -> Route:
     psi = np.ones(task.slots, dtype=np.int64) if gap else schedule(task.scenario)  # in layer 0
     heights = airspace.elevations if task.joule_price and not airspace.is_flat else np.empty(0)
     prices = task.joule_price * task.move_j, task.joule_price * WEIGHT_N * heights
-    moves = (airspace.reverse, airspace.offsets, airspace.allowed, airspace.follows, *prices)
     layers, states = gap or 1, airspace.courses * task.size
     ways_back = np.zeros((task.slots, layers, states), dtype=np.int16)
     best_layer = np.zeros((task.slots, states), dtype=np.min_scalar_type(layers))
     values, after = np.full((2, layers, states), -np.inf)
     values[0, task.starts], best = gains[0, psi[0]][task.starts], values[0]
     for slot in range(1, task.slots):
+        moves = (airspace.reverse, airspace.offsets, task.allowed_in(slot), airspace.follows, *prices)
         _advance(best, *moves, gains[slot, psi[slot]], after[0], ways_back[slot, 0])
         for layer in range(1, min(layers, slot + 1)):
             _advance(values[layer - 1], *moves, gains[slot, 0], after[layer], ways_back[slot, layer])

@@ -1,19 +1,23 @@
 """Anybody's path in metres, on or off the grid: whether it keeps the flight limits, and what it takes.
 
-A checked path is (slots, 6): x, y, the height above the ground, yaw, pitch and roll.
+A checked path is (slots, 6): x, y, the height above the ground, yaw, pitch and roll. A fleet's is
+(slots, uavs, 6).
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray
 from aisac.base.errors import AisacError
-from aisac.base.values import shown
+from aisac.base.values import nesting, shown
 from aisac.physics.channel.geometry import poses
 from aisac.physics.energy import WEIGHT_N, propulsion_power
 from aisac.scenario import Scenario
+from aisac.scenario.fleet import closest_approach
 from aisac.scenario.keep_out import Barriers
 
 _SLACK = 1 + 1e-6  # an optimiser's path meets its limits to about this
@@ -31,10 +35,52 @@ def _climb_mps(scenario: Scenario, path: FloatArray) -> FloatArray:
 
 def check_path(scenario: Scenario, given: Any) -> FloatArray:
     """The path, if it can be flown. It may start and end anywhere in the area."""
+    if scenario.uavs > 1:
+        return _checked_fleet(scenario, given)
     path = as_path(scenario, given)
     for fault in broken_limits(scenario, path):
         raise AisacError(fault)
     return path
+
+
+def _checked_fleet(scenario: Scenario, given: Any) -> FloatArray:
+    alone, paths = scenario.model_copy(update={"uavs": 1}), []
+    for uav, path in enumerate(paths_by_uav(scenario, given)):
+        try:
+            paths.append(check_path(alone, path))
+        except AisacError as error:
+            raise AisacError(f"UAV {uav}: {error}") from None
+    places = [np.column_stack([path[:, :2], Barriers.of(scenario).elevations(path)]) for path in paths]
+    for first, second in combinations(range(scenario.uavs), 2):
+        offsets = places[first] - places[second]
+        gaps = closest_approach(offsets, np.vstack([offsets[1:], offsets[-1:]]))
+        for slot in _first(gaps * _SLACK < scenario.separation_m):
+            raise AisacError(
+                f"UAVs {first} and {second} come within {gaps[slot]:.4g} m of each other on their legs from "
+                f"slot {slot}, at {_place(places[first][slot])} and {_place(places[second][slot])}, below "
+                f"fleet.separation_m = {shown(scenario.separation_m)}."
+            )
+    return np.stack(paths, axis=1)
+
+
+def paths_by_uav(scenario: Scenario, given: Any) -> list[Any]:
+    """From a list of paths, a flight, or an array along UAVs and slots in either order.
+
+    With as many slots as UAVs, a list has the UAVs first, and an array the slots, as a flight has.
+    """
+    uavs, slots = scenario.uavs, scenario.slots
+    if "uav" in getattr(given, "dims", ()) and given.sizes["uav"] == uavs:
+        return [given.isel(uav=uav) for uav in range(uavs)]
+    if isinstance(given, list | tuple) and len(given) == uavs and nesting(given) != 2:
+        return list(given)
+    with suppress(TypeError, ValueError):
+        if (points := np.asarray(given, dtype=float)).ndim == 3 and uavs in points.shape[:2]:
+            is_by_slot = points.shape[:2] == (slots, uavs) or len(points) != uavs
+            return list(points.swapaxes(0, 1) if is_by_slot else points)
+    raise AisacError(
+        f"A fleet needs a path for each of its {uavs} UAVs (fleet.uavs): give a list of {uavs} paths, or an "
+        f"array of shape ({slots}, {uavs}, 2 or 3)."
+    )
 
 
 def as_path(scenario: Scenario, given: Any) -> FloatArray:

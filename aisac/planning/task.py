@@ -89,6 +89,10 @@ class Task:
         """The states of the `Airspace` that some flight from the start to the end has in this slot."""
         return (self.hops_from_start <= slot) & (self.hops_to_end < self.slots - slot)
 
+    def allowed_in(self, slot: int) -> BoolArray:
+        """As `Airspace.allowed`, for the legs that arrive in this slot. Other UAVs may close some."""
+        return self.airspace.allowed
+
     def within_reach(self, slot: int) -> BoolArray:
         """The places that some flight visits in this slot."""
         states = self.states_in(slot)

@@ -1,5 +1,6 @@
 """Beams as they were designed, through fresh draws of the errors."""
 
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,12 @@ def replay_beams(
     names = [
         name for name in ("slot", "psi", "x", "y", "z", *ATTITUDE) if name in ("slot", *result.variables)
     ]
-    along: Variables = {name: ("slot", flight.by_slot(name)) for name in names}
+    along: Variables = {
+        name: (("slot", "uav"), flight.by_uav(name))
+        if flight.uavs > 1 and name not in ("slot", "psi")
+        else ("slot", flight.by_slot(name))
+        for name in names
+    }
     flown = None if log is None else flown_poses(flight.scenario, log, flight)
     variables = _replayed(flight, world, draws, seed, flown)
     if flown:
@@ -38,6 +44,7 @@ def replay_beams(
     if "sensing_floor_db" in result.data_vars:
         variables["sensing_floor_db"] = "slot", flight.by_slot("sensing_floor_db")
     counted = counting({"draw": draws, "user": len(world.users), "target": len(world.targets)})
+    counted |= counting({"uav": flight.uavs}) if flight.uavs > 1 else {}
     about = {key: result.attrs[key] for key in ("name", "planner", "policy", "solver") if key in result.attrs}
     replayed = xr.Dataset(
         labelled(variables),
@@ -61,14 +68,14 @@ def delivered(sample: str, throughput: FloatArray, outage: FloatArray) -> Variab
 
 def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flown | None) -> Variables:
     turns, slots = flight.turns, len(flight.slots)
-    widths = {"dl": flight.group_size, "ul": flight.group_size, "sensing": len(world.targets)}
-    per_draw = max(len(turns), slots) * sum(widths.values()) + len(world.users)
+    sizes = {"dl": flight.user_dims, "ul": flight.user_dims, "sensing": {"target": len(world.targets)}}
+    per_draw = max(len(turns), slots) * sum(prod(each.values()) for each in sizes.values()) + len(world.users)
     if draws > (most := limits.REPLAYED_NUMBERS // per_draw):
         raise SettingError("draws", f"= {draws:,} is beyond the limit of {most:,} for a result of this size.")
     throughput, is_broken = np.zeros((2, len(turns), draws))
     rates = np.zeros((draws, len(world.users)))
-    sinrs = {kind: np.full((draws, len(turns), width), np.nan) for kind, width in widths.items()}
-    outages = {kind: np.full((len(turns), width), np.nan) for kind, width in widths.items()}
+    sinrs = {kind: np.full((draws, len(turns), *each.values()), np.nan) for kind, each in sizes.items()}
+    outages = {kind: np.full((len(turns), *each.values()), np.nan) for kind, each in sizes.items()}
     meetings = [(turn.scene(world), flown.poses[[turn.index]] if flown else turn.pose) for turn in turns]
     trace_ahead(meetings)
     for row, (turn, (scene, pose)) in enumerate(zip(turns, meetings, strict=True)):
@@ -78,17 +85,18 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
         throughput[row], is_broken[row] = found.throughput[0], ~found.feasible[0]
         rates[:, turn.members] += turn.share * found.user_throughput[0] / slots
         by_kind = np.split(found.broken[0].mean(axis=0), [len(turn.members), 2 * len(turn.members)])
-        for kind, by_link in zip(widths, by_kind, strict=True):
+        for kind, by_link in zip(sizes, by_kind, strict=True):
+            links = (np.arange(len(by_link)),) if kind == "sensing" else turn.streams
             with np.errstate(divide="ignore"):
-                sinrs[kind][:, row, : len(by_link)] = 10 * np.log10(getattr(found, f"sinr_{kind}")[0])
-            outages[kind][row, : len(by_link)] = by_link
+                sinrs[kind][:, row, *links] = 10 * np.log10(getattr(found, f"sinr_{kind}")[0])
+            outages[kind][row, *links] = by_link
     is_unserved = np.array([not flight.turns_in(slot) for slot in flight.slots.tolist()])
     outage = flight.summed(turns, is_broken).T + is_unserved
     variables = delivered("draw", flight.summed(turns, throughput).T, outage)
     variables["outage_probability"] = "slot", outage.mean(axis=0)
     variables["user_throughput"] = ("draw", "user"), rates
-    for kind in widths:
-        dims = (flight.turn_dim, "target" if kind == "sensing" else flight.user_dim)
+    for kind in sizes:
+        dims = (flight.turn_dim, *sizes[kind])
         variables[f"sinr_{kind}_db"] = ("draw", *dims), sinrs[kind]
         variables[f"outage_{kind}"] = dims, outages[kind]
     return variables

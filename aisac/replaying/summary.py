@@ -49,7 +49,7 @@ def summarise(result: xr.Dataset, *, versus: Mapping[str, Any] | None = None) ->
     12
     """
     table = statistics.summarise(result, versus=versus)
-    if not is_flight(result) or result["speed"].dims != ("slot",):
+    if not is_flight(result) or set(result["speed"].dims) - {"uav"} != {"slot"}:
         return table
     figures = {name: value for name, value in _of_flight(Flight(result)).items() if value is not None}
     return table.assign(**figures).set_axis([result.attrs.get("name", 0)])
@@ -65,12 +65,12 @@ def _of_flight(flight: Flight) -> dict[str, Any]:
         if "outage_probability" in result
         else None,
         "sensing_slots": int(flight.psi.sum()),
-        "energy_j": float(flight.by_slot("propulsion_power").sum() * scenario.slot_s),
-        "top_speed_mps": float(flight.by_slot("speed").max()),
+        "energy_j": float(flight.by_uav("propulsion_power").sum() * scenario.slot_s),
+        "top_speed_mps": float(flight.by_uav("speed").max()),
     }
     if len(flight.slots) < scenario.slots:
         return figures
-    figures["distance_m"] = float(np.linalg.norm(np.diff(flight.positions, axis=0), axis=1).sum())
+    figures["distance_m"] = float(np.linalg.norm(np.diff(flight.positions, axis=0), axis=-1).sum())
     figures["duration_s"] = scenario.duration_s
     if "user_throughput" in result:
         figures["least_throughput"] = float(flight.by_user("user_throughput").min())

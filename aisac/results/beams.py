@@ -45,6 +45,7 @@ def _homes(scene: Scene, beams: Mapping[Any, Any], point: FloatArray | None) -> 
     homes = np.hstack([np.zeros(scene.points, dtype=int), fleet.extra_homes(scene)])[None]
     homes = homes if point is None else fleet.strongest_homes(Channel(scene, point))
     users = len(scene.users)
+    homes[0, :users] = scene.served_by or homes[0, :users]
     for name, part in (("serving", homes[0, :users]), ("sensing_by", homes[0, users : scene.points])):
         if name in beams and len(part) and (name == "sensing_by" or scene.served_by is None):
             given = np.asarray(beams[name])

@@ -16,6 +16,7 @@ from aisac.base.errors import AisacError, SolverError
 from aisac.physics.channel import with_channels
 from aisac.physics.channel.geometry import poses
 from aisac.physics.fleet import checked_homes
+from aisac.physics.given import given_variables
 from aisac.physics.scene import Scene
 from aisac.results.beams import beams_for
 from aisac.results.cell_dataset import cell_dataset, metric_attributes, metric_variable
@@ -172,7 +173,7 @@ def evaluate(
 
 def _with_channels_of(beams: Mapping[Any, Any], scene: Scene) -> Scene:
     """A cell's own channels serve at its own pose and site: a second trace would differ a little."""
-    if scene.has_given_channels and isinstance(beams, xr.Dataset) and "channels" in beams:
+    if scene.has_given_channels and isinstance(beams, xr.Dataset) and given_variables(scene.uavs)[0] in beams:
         with suppress(AisacError):  # it is no whole cell
             for turn in Flight(beams).turns[:1]:
                 return replace(scene, given=turn.scene().given)
@@ -189,7 +190,8 @@ def cell_of(result: xr.Dataset, *, slot: int | None = None, group: int | None = 
     slot
         The slot to take, unless ``result`` has only one.
     group
-        The group to take, of a crowd. The cell's scenario then has that group's users alone.
+        The group to take, of a crowd. The cell's scenario then has that group's users alone. A fleet needs it
+        only where the slot is shared.
 
     Returns
     -------
@@ -218,6 +220,8 @@ def cell_of(result: xr.Dataset, *, slot: int | None = None, group: int | None = 
         if label is not None and label not in labels_along(result, dim):
             raise AisacError(f"{dim} = {values.shown(label)} is not in this result.")
         result = result.sel({dim: label}) if label is not None and dim in result.dims else result
+    if "uav" in result.dims and result.get("share", result.throughput).dims == ("group",):
+        result = result.isel(group=np.flatnonzero(result.share.values)) if result.share.any() else result
     sizes = {dim: size for dim, size in result.sizes.items() if dim in (*result.throughput.dims, "group")}
     if free := [str(dim) for dim, size in sizes.items() if size != 1]:
         raise AisacError(f"This is not one cell: select along {', '.join(free)} first.")

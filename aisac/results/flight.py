@@ -1,7 +1,8 @@
 """A flight's slots, turns, groups, floors and poses, read by label.
 
 A turn is one group's time in one slot. Without ``streams`` everybody is in group 0, which has each slot
-to itself. A Dataset may be transposed or selected from: what a reader then lacks is refused by name.
+to itself. A fleet always has groups, which name each UAV's users, and its poses have an axis of UAVs after
+that of the slots. A Dataset may be transposed or selected from: what a reader then lacks is refused by name.
 """
 
 from collections.abc import Iterable, Mapping
@@ -16,14 +17,16 @@ from numpy.typing import NDArray
 from aisac.base.arrays import FloatArray, IntArray
 from aisac.base.errors import AisacError
 from aisac.physics.channel import with_stored
+from aisac.physics.channel.geometry import poses
 from aisac.physics.evaluator import Beams
-from aisac.physics.given import GIVEN_VARIABLES
+from aisac.physics.given import given_variables
 from aisac.physics.scene import Scene
 from aisac.results.beams import beams_for
 from aisac.results.labels import cell_sizes, metric_records, scenario_of, with_floor
 from aisac.results.selections import labels_along, read
-from aisac.results.variables import BEAMS, VARIABLES
+from aisac.results.variables import BEAMS, LINK_UAV, VARIABLES
 from aisac.scenario import Scenario
+from aisac.scenario.fleet import one_by_one
 
 ATTITUDE = ("yaw", "pitch", "roll")
 
@@ -71,6 +74,28 @@ class Flight:
             self._by_slot[name] = read(self.dataset, name, ("slot",))
         return self._by_slot[name]
 
+    @cached_property
+    def uavs(self) -> int:
+        return self.scenario.uavs if "uav" in self.dataset.variables else 1
+
+    def by_uav(self, name: str) -> NDArray[Any]:
+        """A variable of motion, such as ``x`` or ``speed``: (slots, uavs), also for one UAV."""
+        if self.uavs == 1:
+            return self.by_slot(name)[:, None]
+        return read(self.dataset, name, ("slot", "uav"), {"uav": self.uavs})
+
+    def of_uav(self, uav: int) -> "Flight":
+        """A reader of one UAV's motion, whose scenario has that UAV alone, with its own start and end."""
+        if self.scenario.uavs == 1:
+            return self
+        own = self.dataset.sel(uav=uav) if "uav" in self.dataset.dims else self.dataset
+        return Flight(own, one_by_one(self.scenario)[uav])
+
+    def _motion(self, *names: str) -> FloatArray:
+        """Side by side along the last axis."""
+        columns = np.stack([self.by_uav(name) for name in names], axis=-1).astype(float)
+        return columns if self.uavs > 1 else columns[:, 0]
+
     def by_user(self, name: str) -> NDArray[Any]:
         """Such as ``user_throughput``, for all of the scenario's users."""
         return read(self.dataset, name, ("user",), cell_sizes(self.scenario))
@@ -82,25 +107,22 @@ class Flight:
     @cached_property
     def path(self) -> FloatArray:
         """x and y, shape (slots, 2)."""
-        return np.column_stack([self.by_slot("x"), self.by_slot("y")]).astype(float)
+        return self._motion("x", "y")
 
     @cached_property
     def positions(self) -> FloatArray:
         """x, y and the height above the ground, shape (slots, 3). Earlier releases had no ``z``."""
-        z = (
-            self.by_slot("z")
-            if "z" in self.dataset.variables
-            else [self.scenario.altitude_m] * len(self.slots)
-        )
-        return np.column_stack([self.path, z])
+        if "z" in self.dataset.variables:
+            return self._motion("x", "y", "z")
+        return poses(self.path, self.scenario.altitude_m)[..., :3]
 
     @cached_property
     def poses(self) -> FloatArray:
         """The UAV in each slot, as the evaluator takes it: two numbers where the scenario has the rest."""
         if "yaw" in self.dataset.variables:
-            return np.column_stack([self.positions, *map(self.by_slot, ATTITUDE)])
-        is_usual = (self.positions[:, 2] == self.scenario.altitude_m).all()
-        return self.path if is_usual else np.pad(self.positions, ((0, 0), (0, 3)))
+            return poses(self.path, self.positions[..., 2], self._motion(*ATTITUDE))
+        is_usual = (self.positions[..., 2] == self.scenario.altitude_m).all()
+        return self.path if is_usual else poses(self.path, self.positions[..., 2])
 
     @cached_property
     def floors_db(self) -> FloatArray:
@@ -112,12 +134,31 @@ class Flight:
 
     @cached_property
     def groups(self) -> dict[int, tuple[int, ...]]:
-        """The users of each group, by its number."""
+        """The users of each group, by its number. A fleet's are those of all its UAVs, in ascending order."""
+        return {group: tuple(row[self.streams[group]].tolist()) for group, row in self._members.items()}
+
+    @cached_property
+    def streams(self) -> dict[int, tuple[IntArray, ...]]:
+        """For each group, its users' places along `user_dims`, as an index."""
+        found = {}
+        for group, row in self._members.items():
+            places = np.nonzero(row >= 0)
+            order = np.argsort(row[places]) if row.ndim > 1 else slice(None)
+            found[group] = tuple(each[order] for each in places)
+        return found
+
+    @cached_property
+    def user_dims(self) -> dict[str, int]:
+        """Those along which a turn's users lie, with their lengths."""
+        by_uav = {"uav": self.uavs} if self.uavs > 1 and self.turn_dim == "turn" else {}
+        return by_uav | {self.user_dim: self.group_size}
+
+    @cached_property
+    def _members(self) -> dict[int, IntArray]:
         if self.turn_dim == "slot":
-            return {0: tuple(range(len(self.scenario.users)))}
-        members = read(self.dataset, "members", ("group", "stream"), {"stream": self.group_size})
-        numbers = labels_along(self.dataset, "group").tolist()
-        return {group: tuple(row[row >= 0].tolist()) for group, row in zip(numbers, members, strict=True)}
+            return {0: np.arange(len(self.scenario.users))}
+        members = read(self.dataset, "members", ("group", *self.user_dims), self.user_dims)
+        return dict(zip(labels_along(self.dataset, "group").tolist(), members, strict=True))
 
     @cached_property
     def turns(self) -> list["Turn"]:
@@ -151,12 +192,12 @@ class Flight:
         """What labels `turn_dim` and `user_dim` in a result that has a row for each of `turns`."""
         if self.turn_dim == "slot":
             return {}
-        members = np.full((len(self.turns), self.group_size), -1)
+        members = np.full((len(self.turns), *self.user_dims.values()), -1)
         for row, turn in zip(members, self.turns, strict=True):
-            row[: len(turn.members)] = turn.members
+            row[turn.streams] = turn.members
         return {
             "turn_slot": ("turn", np.array([turn.slot for turn in self.turns], dtype=int)),
-            "members": (("turn", "stream"), members),
+            "members": (("turn", *self.user_dims), members),
             "stream": ("stream", np.arange(self.group_size)),
         }
 
@@ -187,7 +228,10 @@ class Flight:
 
     def _rows(self, name: str) -> NDArray[Any]:
         if name not in self._by_turn:
-            inner = [self.user_dim if dim == "user" else dim for dim in self._dims_within(name)]
+            first, *inner = self._dims_within(name)
+            if first == "user" and "uav" in self.user_dims:
+                inner = [LINK_UAV if dim == "uav" else dim for dim in inner]
+            inner = [*(self.user_dims if first == "user" else [first]), *inner]
             self._by_turn[name] = read(self.dataset, name, (self.turn_dim, *inner), cell_sizes(self.scenario))
         return self._by_turn[name]
 
@@ -208,12 +252,26 @@ class Turn:
         return self.flight.groups[self.group]
 
     @property
+    def streams(self) -> tuple[IntArray, ...]:
+        """The members' places along the flight's `user_dims`, as an index."""
+        return self.flight.streams[self.group]
+
+    @property
+    def serving(self) -> tuple[int, ...]:
+        """Each member's UAV."""
+        if self.flight.uavs == 1:
+            return (0,) * len(self.members)
+        return tuple((self.values("serving") if len(self.streams) == 1 else self.streams[0]).tolist())
+
+    @property
     def psi(self) -> int:
         return int(self.flight.psi[self.index])
 
     @property
     def pose(self) -> FloatArray:
-        """As a batch of one. A level is not in it, but is the altitude of the `scene`."""
+        """As a batch of one. One UAV's level is not in it, but is the altitude of the `scene`."""
+        if self.flight.uavs > 1:
+            return self.flight.poses[self.index : self.index + 1]
         return self.flight.poses[
             self.index : self.index + 1, : 6 if "yaw" in self.flight.dataset.variables else 2
         ]
@@ -221,25 +279,31 @@ class Turn:
     def scene(self, world: Scenario | None = None, psi: int | None = None) -> Scene:
         """What this turn's beams were made for, or what they meet in another ``world``."""
         scene = self._bare_scene(world or self.flight.scenario, self.psi if psi is None else psi)
-        if not scene.has_given_channels or GIVEN_VARIABLES[0] not in self.flight.dataset:
+        if (
+            not scene.has_given_channels
+            or (names := given_variables(scene.uavs))[0] not in self.flight.dataset
+        ):
             return scene
         # The result has its channels, and needs their source again only if the world changes them.
         if scene.channel_settings != self._bare_scene(self.flight.scenario, self.psi).channel_settings:
             return scene
-        return with_stored(scene, self.pose, {name: self.values(name)[None] for name in GIVEN_VARIABLES})
+        return with_stored(scene, self.pose, {name: self.values(name)[None] for name in names})
 
     def values(self, name: str) -> NDArray[Any]:
         """A variable of links or beams, with a row for each member or target."""
         rows: NDArray[Any] = self.flight._rows(name)[self.row]
-        return rows[: len(self.members)] if self.flight._dims_within(name)[0] == "user" else rows
+        return rows[self.streams] if self.flight._dims_within(name)[0] == "user" else rows
 
     @property
     def beams(self) -> Beams:
         if "tx_user" not in self.flight.dataset:
             raise AisacError("This result has no beams: take it from its store, or export it with them.")
         scene = self._bare_scene(self.flight.scenario, self.psi)
-        return beams_for(scene, {name: self.values(name) for name in BEAMS})
+        names = (*BEAMS, "tx_extra", "sensing_by") if scene.extra_beams else (*BEAMS, "sensing_by")
+        return beams_for(scene, {name: self.values(name) for name in names if name in self.flight.dataset})
 
     def _bare_scene(self, scenario: Scenario, psi: int) -> Scene:
         scene = Scene.of(with_floor(scenario, self.flight.floors_db[self.index]), psi, self.slot)
+        if self.flight.uavs > 1:
+            return replace(scene.serving(self.members), served_by=self.serving or None)
         return replace(scene, altitude_m=float(self.flight.positions[self.index, 2])).serving(self.members)

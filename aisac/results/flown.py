@@ -53,6 +53,10 @@ def flown_poses(scenario: Scenario, path: LogSource, plan: Flight | None = None)
 
     Without a ``plan``, the mission is taken to run between the scenario's start and end.
     """
+    if scenario.uavs > 1:
+        raise AisacError(
+            f"A log is scored for one UAV, but uavs = {scenario.uavs}: give each UAV's path instead."
+        )
     if plan is not None and plan.slots.tolist() != list(range(len(plan.slots))):
         raise AisacError("A log is timed from slot 0, so this selection must keep every slot up to its last.")
 

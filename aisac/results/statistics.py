@@ -98,7 +98,7 @@ def measures(result: xr.Dataset, quantity: str | None = None) -> xr.Dataset:
 def _one_number(result: xr.Dataset, name: str, record: Mapping[str, Any]) -> xr.DataArray:
     """A metric for each cell or slot, as planners seek it: the users' sum, or the worst target's."""
     metric = result[name]
-    within = [dim for dim in ("user", "stream", "target") if dim in metric.dims]
+    within = [dim for dim in ("user", "uav", "stream", "target") if dim in metric.dims]
     if record["per"] == "user":
         metric = metric.sum(within, min_count=1, keep_attrs=True)
     elif within and metric.size:

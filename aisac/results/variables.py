@@ -112,6 +112,7 @@ VARIABLES = {
 BEAMS = ("tx_user", "rx_user", "tx_target", "rx_target")
 GIVEN_CHANNELS = ("channels", "target_steering", "echo_gains")  # only of a user's function or ray tracing
 HOMES = ("serving", "sensing_by")
+LINK_UAV = "link_uav"  # in a flight, the UAV that a channel leads to, since ``uav`` is the one that serves
 INNER_DIMS = ("user", "stream", "target", "antenna", "beam", "uav")  # within a cell
 
 # Long names and units of everything else in a result.

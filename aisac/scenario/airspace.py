@@ -1,12 +1,14 @@
 """Where the UAV can go in one slot, given its speed, its acceleration, its climb and what is in the way."""
 
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from aisac.base import limits
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.errors import SettingError
+from aisac.base.values import nesting
 from aisac.scenario.derived import Settings
 from aisac.scenario.grid import Grid
 from aisac.scenario.keep_out import Barriers
@@ -147,9 +149,11 @@ def levels_of(scenario: Settings) -> tuple[float, ...]:
 
 
 def fixed_ends(scenario: Settings) -> dict[str, Point]:
-    """The start and the end, but for those that are left to the planner."""
+    """The start and the end, but for those that are left to the planner. Each UAV's own are numbered."""
     ends = {"start": scenario.start, "end": scenario.start if scenario.end == "start" else scenario.end}
-    return {key: point for key, point in ends.items() if not isinstance(point, str)}
+    fixed: dict[str, Any] = {key: given for key, given in ends.items() if nesting(given) == 1}
+    listed = {key: given for key, given in ends.items() if nesting(given) == 2}
+    return fixed | {f"{key} {uav}": point for key in listed for uav, point in enumerate(listed[key])}
 
 
 def terminals(scenario: Settings, airspace: Airspace) -> tuple[tuple[int, ...], tuple[int, ...]]:

@@ -69,12 +69,12 @@ class FlightTable:
     altitude_m: Annotated[Length, Field(ge=0.001)] = setting(
         200.0, "Metres from the ground beneath the UAV.", CELLS
     )
-    start: Annotated[Point | str, PlainValidator(kinds.point_or(kinds.ANYWHERE))] = setting(
+    start: Annotated[kinds.Terminal, PlainValidator(kinds.point_or(kinds.ANYWHERE))] = setting(
         (25.0, 525.0),
         "Where the flight begins, in metres or as {lat, lon}. It snaps to the nearest waypoint. "
-        '"anywhere" leaves it to the planner.',
+        '"anywhere" leaves it to the planner. A fleet takes one for all, or a point for each UAV.',
     )
-    end: Annotated[Point | str, PlainValidator(kinds.point_or(kinds.ANYWHERE, "start"))] = setting(
+    end: Annotated[kinds.Terminal, PlainValidator(kinds.point_or(kinds.ANYWHERE, "start"))] = setting(
         (975.0, 525.0), 'Where the flight ends, in the same way, or "start" for a closed tour.'
     )
     slots: Annotated[Whole, Field(ge=1, le=limits.SLOTS)] = setting(
@@ -164,6 +164,9 @@ class BeamsTable:
 class FleetTable:
     uavs: Annotated[Whole, Field(ge=1, le=limits.UAVS)] = setting(
         1, "The number of UAVs, which are all alike.", CELLS | CHANNELS
+    )
+    separation_m: Annotated[Number, Field(ge=0, le=1e6)] = setting(
+        20.0, "The least distance between two UAVs, along their whole legs."
     )
     spectrum: Literal["shared", "split"] = setting(
         "shared", "Whether all UAVs use the whole band, or each has an equal part and hears no other.", CELLS

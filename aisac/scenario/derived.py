@@ -100,6 +100,11 @@ class Settings(Declarations):
         return bool(self.streams or self.objective or self.demands_mbps)
 
     @property
+    def has_turns(self) -> bool:
+        """Whether a flight shares its slots among groups. A fleet's groups say who serves whom."""
+        return bool(self.streams) or self.uavs > 1
+
+    @property
     def Q(self) -> int:
         return self.antennas
 

@@ -21,6 +21,7 @@ Ring = tuple[Point, ...]
 Zone = tuple[Ring, ...]  # the outline, then any holes
 Policy = str | tuple[int, ...]
 Elements = tuple[tuple[float, ...], ...]  # each east, north and down, in wavelengths
+Terminal = Point | tuple[Point, ...] | str  # a start or an end: one for all, one for each UAV, or a word
 Notes = tuple[tuple[str, str], ...]
 
 FARTHEST = 1e9
@@ -55,8 +56,11 @@ def point(value: Any) -> Point:
     return x, y
 
 
-def point_or(*words: str) -> Callable[[Any], Point | str]:
-    def validated(value: Any) -> Point | str:
+def point_or(*words: str) -> Callable[[Any], Terminal]:
+    def validated(value: Any) -> Terminal:
+        if nesting(value) == 2:
+            points = tuple(map(point, items(value, "a point for each UAV")))
+            return points if len(points) > 1 else points[0]
         if not isinstance(value, str):
             return point(value)
         if value not in words:

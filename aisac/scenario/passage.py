@@ -7,6 +7,7 @@ import numpy as np
 from aisac.base.errors import SettingError
 from aisac.base.values import shown
 from aisac.readers.input_file import warn
+from aisac.scenario import fleet
 from aisac.scenario.airspace import SLACK, UNREACHABLE, airspace_of, fixed_ends, terminals
 from aisac.scenario.derived import Settings
 from aisac.scenario.keep_out import Barriers
@@ -14,6 +15,13 @@ from aisac.scenario.kinds import Point
 
 
 def check_passage(scenario: Settings) -> None:
+    for alone in {(each.start, each.end): each for each in fleet.as_given(scenario)}.values():
+        _check_one_passage(alone)
+    if scenario.uavs > 1:
+        fleet.one_by_one(scenario)
+
+
+def _check_one_passage(scenario: Settings) -> None:
     fixed = fixed_ends(scenario)
     for key, point in fixed.items():
         _check_terminal(scenario, key, point)

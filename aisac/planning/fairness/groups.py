@@ -31,8 +31,8 @@ _STRIDE = np.array([0.7548776662, 0.5698402910])  # steps of this size cover a s
 
 
 def choose_groups(scenario: Scenario) -> Groups:
-    """Every user is in at least one. There are none without ``streams``."""
-    if not scenario.streams:
+    """Every user is in at least one. There are none without ``streams``, and a fleet chooses its own."""
+    if not scenario.streams or scenario.uavs > 1:
         return ()
     users, streams = len(scenario.users), min(scenario.streams, len(scenario.users))
     sizes = range(streams, 0, -1)
@@ -40,16 +40,16 @@ def choose_groups(scenario: Scenario) -> Groups:
         return tuple(group for size in sizes for group in combinations(range(users), size))
     slots = (0,) if scenario.is_static else (0, scenario.slots // 2, scenario.slots - 1)
     levels = scenario.levels_m or (scenario.altitude_m,)
-    scenes = (replace(_scene(scenario, slot), altitude_m=level) for slot in slots for level in levels)
+    scenes = (replace(mapped_scene(scenario, slot), altitude_m=level) for slot in slots for level in levels)
     most_cover = _MOST_COVER if scenario.is_static else _MOST_COVER_IN_MOTION
     return _chosen(tuple(dict.fromkeys(scenes)), scenario.grid, streams, most_cover)
 
 
-def _scene(scenario: Scenario, slot: int) -> Scene:
+def mapped_scene(scenario: Scenario, slot: int, psi: int = 0) -> Scene:
     """Tracing every user would cost more than the cells that a flight needs, so the map stands in."""
     if scenario.channel_model == "ray_traced":
         scenario = scenario.with_valid({"channel": "buildings" if scenario.surface else "free_space"})
-    return Scene.of(scenario, 0, slot)
+    return Scene.of(scenario, psi, slot)
 
 
 def as_members(groups: Groups) -> IntArray:

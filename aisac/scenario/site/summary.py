@@ -3,14 +3,16 @@
 import math
 from bisect import bisect_right
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import datetime, timedelta
 
 import numpy as np
 
+from aisac.base.errors import SettingError
 from aisac.base.values import shown
 from aisac.readers.input_file import counted, warn
 from aisac.readers.limits import UNLIMITED
-from aisac.scenario import keys
+from aisac.scenario import fleet, keys
 from aisac.scenario.airspace import fixed_ends
 from aisac.scenario.derived import Settings
 from aisac.scenario.kinds import Track
@@ -41,7 +43,19 @@ def summarise(scenario: Settings) -> dict[str, str]:
     for key, point in ends.items():
         if (metres := math.dist(point, grid.points(np.array([grid.waypoint_at(point)]))[0])) >= 0.5:
             lines[key] = f"snaps {metres:,.0f} m to the nearest waypoint"
-    return lines
+    return lines | ({"fleet": _fleet(scenario)} if scenario.uavs > 1 else {})
+
+
+def _fleet(scenario: Settings) -> str:
+    band = "sharing" if scenario.spectrum == "shared" else "splitting"
+    words = f"{scenario.uavs} UAVs {band} the band, at least {scenario.separation_m:g} m apart"
+    with suppress(SettingError):  # work on cells needs no flight
+        if moved := fleet.spreading(scenario):
+            words += (
+                f"; at the {' and the '.join(moved)} they spread to the nearest free waypoints, by up to "
+            )
+            words += f"{max(moved.values()):,.0f} m"
+    return words
 
 
 def _heights_of_zones(scenario: Settings) -> str:

@@ -4,14 +4,16 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from math import ceil
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from aisac.base.arrays import FloatArray, IntArray
+from aisac.base.values import frozen
 from aisac.functions import Method
 from aisac.physics.given import given_variables
 from aisac.physics.problem import Problem
@@ -65,7 +67,7 @@ def digest(content: Any) -> str:
 class LoosePoints:
     """Positions or poses that lie on no grid, in a grid's place."""
 
-    positions: tuple[tuple[float, ...], ...]
+    positions: tuple[tuple[Any, ...], ...]  # for a fleet, each has one for every UAV
 
     @property
     def size(self) -> int:
@@ -100,10 +102,10 @@ class Spec:
     def from_identity(cls, identity: Mapping[str, Any]) -> Self:
         grid = identity["grid"]
         return cls(
-            LoosePoints(tuple(map(tuple, grid["positions"]))) if "positions" in grid else Grid(**grid),
+            LoosePoints(frozen(grid["positions"])) if "positions" in grid else Grid(**grid),
             Scene.from_identity(identity["scene"]),
             from_identity(identity["solver"]),
-            tuple(map(tuple, identity.get("groups", ()))),
+            *(frozen(identity[name]) for name in ("groups", "serving") if name in identity),
         )
 
     def identity(self) -> dict[str, Any]:
@@ -153,9 +155,13 @@ class Spec:
         of_scene = format_for({key: [value] for key, value in stated.items() if key != "psi"})
         return max(of_scene, SITE_FORMAT if has_poses else FORMAT)
 
+    def group_and_place(self, numbers: IntArray) -> tuple[IntArray, IntArray]:
+        """Of these cells: each one's number among the ``groups``, and in the ``grid``."""
+        return np.divmod(numbers, self.grid.size)
+
     def problems(self, numbers: IntArray) -> Iterator[tuple[Scene, FloatArray]]:
         """These cells in their order, as scenes with the UAV's positions."""
-        groups, waypoints = np.divmod(numbers, self.grid.size)
+        groups, waypoints = self.group_and_place(numbers)
         for run in np.split(np.arange(len(numbers)), np.flatnonzero(np.diff(groups)) + 1):
             scene = self.scene.serving(self.groups[groups[run[0]]]) if self.groups else self.scene
             yield scene, self.grid.points(waypoints[run])
@@ -217,6 +223,48 @@ class Spec:
         return ceil(self.size / ceil(self.size / most))
 
 
+@dataclass(frozen=True)
+class JointSpec(Spec):
+    """Some cells of a fleet: each has its own poses in ``grid``, its users, and the UAVs ``serving`` them."""
+
+    grid: LoosePoints
+    serving: Groups = ()
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def identity(self) -> dict[str, Any]:
+        return super().identity() | {"serving": self.serving}
+
+    @property
+    def size(self) -> int:
+        return self.grid.size
+
+    @cached_property
+    def typical_scene(self) -> Scene:
+        return self._scene_of(max(range(self.size), key=lambda number: len(self.groups[number])))
+
+    def problems(self, numbers: IntArray) -> Iterator[tuple[Scene, FloatArray]]:
+        points = self.grid.points()
+        for _, run in groupby(numbers.tolist(), lambda number: (self.groups[number], self.serving[number])):
+            alike = list(run)
+            yield self._scene_of(alike[0]), points[alike]
+
+    def group_and_place(self, numbers: IntArray) -> tuple[IntArray, IntArray]:
+        return numbers, numbers
+
+    def coordinates(self) -> Cells:
+        """The identity has the poses, which are along a second dimension."""
+        return dict.fromkeys(("cell", "group"), np.arange(self.size, dtype=np.int64))
+
+    def _scene_of(self, number: int) -> Scene:
+        return replace(self.scene.serving(self.groups[number]), served_by=self.serving[number] or None)
+
+
+def spec_from(identity: Mapping[str, Any]) -> Spec:
+    return (JointSpec if "serving" in identity else Spec).from_identity(identity)
+
+
 class DerivedSpec:
     """A derived variable over one landscape, laid out like it. Its key begins with the landscape's."""
 
@@ -244,7 +292,7 @@ class DerivedSpec:
     def from_identity(cls, identity: Mapping[str, Any]) -> Self:
         about = identity["derived"]
         variable = CellVariable(about["name"], "1", tuple(about["dims"]))
-        return cls(Spec.from_identity(identity), about["name"], variable, about["source"])
+        return cls(spec_from(identity), about["name"], variable, about["source"])
 
     def identity(self) -> dict[str, Any]:
         return self.landscape.identity() | {"derived": self._about}
@@ -264,6 +312,6 @@ def spec_named(key: str, identity: Mapping[str, Any]) -> AnySpec | None:
     of_landscape = {name: part for name, part in identity.items() if name != "derived"}
     with suppress(TypeError, KeyError, AttributeError):
         if key.startswith(digest(of_landscape)):
-            spec = (DerivedSpec if "derived" in identity else Spec).from_identity(identity)
+            spec = DerivedSpec.from_identity(identity) if "derived" in identity else spec_from(identity)
             return spec if spec.key == key else None
     return None

@@ -40,14 +40,14 @@ def flight_dataset(
     """``waypoints`` is −1 off the grid. If nothing may be solved, the beams stay unread."""
     scenario, solver, label = cells.scenario, cells.solver, label_of(planner)
     along = _motion(scenario, points, plan.route.psi) | {"waypoint": waypoints}
-    variables = {name: ("slot", values) for name, values in along.items()} | _service(cells, metrics, plan)
-    flight = xr.Dataset(labelled(variables))
+    variables: Variables = {name: (("slot", "uav")[: values.ndim], values) for name, values in along.items()}
+    flight = xr.Dataset(labelled(variables | _service(cells, metrics, plan)))
     sizes = {"slot": scenario.slots} | cell_sizes(scenario) | {str(dim): n for dim, n in flight.sizes.items()}
     flight = flight.assign_coords(counting(sizes) | name_coordinates(scenario))
     flight = flight.set_coords([name for name in ("members", "turn_slot", "turn_group") if name in flight])
     revisions, identities = registry.record({solver.label: solver})
-    is_level = (points[:, 2:] == (scenario.altitude_m, 0, 0, 0)).all()
-    path = [points[:, : 2 if is_level else None].tolist()] if planner not in PLANNERS else []
+    is_level = (points[..., 2:] == (scenario.altitude_m, 0, 0, 0)).all()
+    path = [points[..., : 2 if is_level else None].tolist()] if planner not in PLANNERS else []
     identity = [scenario.identity(), label, solver.label, *revisions.values(), *identities.values()]
     identity += [cells.optimise.identity(), cells.optimise.minimise] if cells.optimise else []
     attributes = {
@@ -99,15 +99,17 @@ def _average(metric: Metric, flight: xr.Dataset, plan: Plan, members: IntArray) 
 
 
 def _motion(scenario: Scenario, points: FloatArray, psi: IntArray) -> Cells:
-    speed, power = speed_and_power(scenario, points)
-    along = dict(zip(POSE if points[:, 3:].any() else POSE[:3], points.T, strict=False))
+    by_uav = [speed_and_power(scenario, path) for path in points.reshape(len(psi), -1, 6).swapaxes(0, 1)]
+    speed, power = np.stack(by_uav, axis=-1).reshape(2, *points.shape[:-1])
+    along = dict(zip(POSE if points[..., 3:].any() else POSE[:3], np.moveaxis(points, -1, 0), strict=False))
     along |= {"psi": np.minimum(psi, 1), "speed": speed, "propulsion_power": power}
     if error_bound(scenario) is not None:
         along["sensing_floor_db"] = floors_db(scenario, psi)
     if scenario.origin:
         from aisac.scenario.geography import to_lat_lon
 
-        along["latitude"], along["longitude"] = to_lat_lon(scenario.origin, points[:, :2]).T
+        degrees = to_lat_lon(scenario.origin, points[..., :2].reshape(-1, 2))
+        along["latitude"], along["longitude"] = degrees.T.reshape(2, *points.shape[:-1])
     return along
 
 
@@ -115,11 +117,11 @@ def _names(cells: StoredCells) -> list[str]:
     """A flight that only looks leaves out the beams, and what would have to be computed again from them."""
     scenario = cells.scenario
     if cells.solves:
-        return variable_names(Scene.of(scenario, 0).has_given_channels, scenario.extra_beams)
+        return variable_names(Scene.of(scenario, 0).has_given_channels, scenario.extra_beams, scenario.uavs)
     unread = [*BEAMS, *([] if scenario.reports_fairness else ["user_throughput"])]
     unread += [] if scenario.may_hide else ["user_in_sight", "target_in_sight"]
     unread += [] if scenario.reports_floors else ["floors_missed"]
-    return [name for name in variable_names(False) if name not in unread]
+    return [name for name in variable_names(False, uavs=scenario.uavs) if name not in unread]
 
 
 def _service(cells: StoredCells, metrics: Sequence[Metric], plan: Plan) -> Variables:
@@ -136,7 +138,7 @@ def _service(cells: StoredCells, metrics: Sequence[Metric], plan: Plan) -> Varia
         earned = weights[:, None] * np.nan_to_num(flown.pop("user_throughput"))
         rates = np.bincount(members[groups].clip(0).ravel(), earned.ravel(), len(scenario.users))
         variables["user_throughput"] = ("user", rates / scenario.slots)
-    if not scenario.streams:  # one turn a slot, and so the dimension `turn` is left out
+    if not scenario.has_turns:  # one turn a slot, and so the dimension `turn` is left out
         return {name: (("slot", *inner[name]), values) for name, values in flown.items()} | variables
     for name, values in flown.items():
         if dims := inner[name]:

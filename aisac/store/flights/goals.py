@@ -37,7 +37,7 @@ def seeking(scenario: Scenario, metric: Metric | None) -> Scenario:
 
 def needed_variables(scenario: Scenario) -> list[str]:
     is_needed = {
-        "user_throughput": scenario.streams or objective_of(scenario) != "sum",
+        "user_throughput": scenario.has_turns or objective_of(scenario) != "sum",
         "sinr_sensing_db": error_bound(scenario),
         "floors_missed": scenario.keeps_most_floors,
     }

@@ -11,7 +11,8 @@ import xarray as xr
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, AisacWarning, OutageError
 from aisac.planning.custom import PlannerLike, as_planner
-from aisac.planning.paths import broken_limits, check_path
+from aisac.planning.fleet.planners import check_fleet
+from aisac.planning.paths import broken_limits, check_path, paths_by_uav
 from aisac.planning.planners import GIVEN
 from aisac.planning.task import Task
 from aisac.results.flown import flown_poses, metres_of
@@ -112,7 +113,8 @@ class Flights(StoreCore):
         path
             Metres, of shape (slots, 2), or (slots, 3) with the height above the ground. It may be off the
             grid, and start and end anywhere. Or an autopilot's log: then the beams are solved at each
-            logged pose, and broken limits are reported instead of refused.
+            logged pose, and broken limits are reported instead of refused. A fleet takes a list with a path
+            for each UAV, an array of shape (slots, uavs, 2 or 3), or another fleet's flight.
         policy, solver, strict
             As for `plan`.
         save
@@ -141,6 +143,8 @@ class Flights(StoreCore):
         ('given', (4,))
         """
         order = Order(_with_policy(scenario, policy), as_solver(solver)).measuring(optimise, metrics)
+        if order.scenario.uavs > 1:
+            check_fleet(order.scenario)
         poses, about = _poses(order.scenario, path)
         with self._filler(keeps=save) as filler:
             self._save_sweep_under(order, save)
@@ -221,7 +225,7 @@ class Flights(StoreCore):
         return self._catalogue.flight(name)
 
     def _save_sweep_under(self, order: Order, saves: bool) -> None:
-        if saves and self.writable:
+        if saves and self.writable and order.scenario.uavs == 1:
             self._sweeps.save(
                 Recipe.build(order.scenario, None, order.solver, {}).with_metrics(order.metrics),
                 keep_wider=True,
@@ -252,6 +256,8 @@ def solved_task(
 ) -> Task:
     """A flight to plan, with all its cells within reach solved and in memory."""
     order = Order(scenario, as_solver(solver), "optimal").measuring(optimise, None)
+    if scenario.uavs > 1:
+        raise AisacError(f"The learning environment flies one UAV, but uavs = {scenario.uavs}.")
     order.check()
     with store._filler() as filler:
         task = Task(order.scenario, order.cells(filler))
@@ -274,6 +280,8 @@ def _poses(scenario: Scenario, path: Any) -> tuple[FloatArray, dict[str, Any]]:
         # A flight that only kept its scenario's altitude lends its x and y, to be flown at this one's.
         own = scenario_of(path)
         path = path if own.levels_m or (path.z != own.altitude_m).any() else path.drop_vars("z")
+    if scenario.uavs > 1:
+        return check_path(scenario, [metres_of(scenario, each) for each in paths_by_uav(scenario, path)]), {}
     return check_path(scenario, metres_of(scenario, path)), {}
 
 

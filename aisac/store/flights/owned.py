@@ -19,7 +19,7 @@ def owned_landscapes(flight: xr.Dataset) -> list[Spec]:
     specs = list(under.specs())
     for psi in range(2, len(RAISED_DB)) if error_bound(under.scenario) else ():
         specs += replace(under, scenario=at_intensity(under.scenario, psi)).specs({"psi": 1})
-    if "waypoint" not in flight or (flight.waypoint >= 0).all():
+    if "waypoint" not in flight or "uav" in flight.dims or (flight.waypoint >= 0).all():
         return specs
     columns = [flight[name].values for name in POSE if name in flight]
     loose, _ = loose_points(under.scenario, np.column_stack(columns)[flight.waypoint.values < 0])

@@ -154,7 +154,7 @@ def _summary(filler: Filler, order: Order) -> Summary:
         flight = flying.planned(filler, order)
     except SolverError as error:
         return error
-    if is_exhaustive(order.planner):
+    if is_exhaustive(order.planner) and order.scenario.uavs == 1:
         filler.tally.reused = reused
     tracking = {name: np.nan if value is None else value for name, value in headline(flight).items()}
     summary = {name: flight.attrs[name] for name in SUMMARY} | fairness_of(flight) | tracking

@@ -13,7 +13,6 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,7 +69,16 @@ class PathStore:
 
     @cached_property
     def _positions(self) -> tuple[Position, ...]:
-        return tuple(map(tuple, geometry.uav_positions(self.spec.scene, self.spec.grid.points()).tolist()))
+        positions = geometry.uav_positions(self.spec.scene, self.spec.grid.points()).reshape(-1, 3)
+        listed = tuple(map(tuple, positions.tolist()))
+        return listed if self.spec.scene.uavs == 1 else tuple(sorted(set(listed)))
+
+    def blocks_of(self, places: IntArray) -> IntArray:
+        """The numbers of the blocks that these places of the grid need: (places, uavs)."""
+        if self.spec.scene.uavs == 1:
+            return places[:, None] // POSITIONS_AT_ONCE
+        cells = geometry.uav_positions(self.spec.scene, self.spec.grid.points(places)).tolist()
+        return np.array([[self._numbers[tuple(uav)] for uav in cell] for cell in cells]) // POSITIONS_AT_ONCE
 
     @cached_property
     def _numbers(self) -> dict[Position, int]:
@@ -91,7 +99,8 @@ def files_of(spec: Spec) -> set[str]:
     """The names of all files in `FOLDER` that a landscape can use."""
     if spec.scene.channel != "ray_traced":
         return set()
-    store, numbers = PathStore(Path(), spec), range(ceil(spec.grid.size / POSITIONS_AT_ONCE))
+    store = PathStore(Path(), spec)
+    numbers = np.unique(store.blocks_of(np.arange(spec.grid.size))).tolist()
     return {store.block(origin, n).file(store.folder).name for origin in origins(spec.scene) for n in numbers}
 
 
@@ -100,9 +109,12 @@ def trace_missing(jobs: Iterable[tuple[Spec, IntArray]]) -> None:
     needed: dict[tuple[Path, Block], None] = {}
     for spec, numbers in jobs:
         if isinstance(store := spec.scene.paths, PathStore):
-            groups, waypoints = np.divmod(numbers, spec.grid.size)
-            every = origins(spec.scene)
-            for group, block in np.unique([groups, waypoints // POSITIONS_AT_ONCE], axis=1).T.tolist():
+            groups, places = spec.group_and_place(numbers)
+            every, pairs = (
+                origins(spec.scene),
+                [groups.repeat(spec.scene.uavs), store.blocks_of(places).ravel()],
+            )
+            for group, block in np.unique(pairs, axis=1).T.tolist():
                 users = spec.groups[group] if spec.groups else range(len(every))
                 needed |= {(store.folder, store.block(every[user], block)): None for user in users}
     missing = {block: file for folder, block in needed if not (file := block.file(folder)).exists()}

@@ -67,7 +67,7 @@ def timed_batch(spec: Spec, numbers: IntArray) -> Timed:
         return processes.run(work, [solver, *spec.users_functions], holds_gil=holds_gil, seconds_each=seconds)
     except ChildProcessError as error:
         if len(numbers) == 1:
-            x, y = spec.grid.points(numbers % spec.grid.size)[0, :2]
+            x, y = spec.grid.points(numbers % spec.grid.size).ravel()[:2]
             culprits = " and ".join(f"{each.kind} {each.label}" for each in spec.users_functions or [solver])
             cause = FunctionError(f"At ({x:g}, {y:g}), with {culprits}, the {error}.")
             return Timed(failed(spec, 1, cause), 0.0, was_loading=True)

@@ -104,7 +104,7 @@ def _compute(metric: Metric, scene: Scene, points: FloatArray, cells: Cells) -> 
             work, [metric], holds_gil=True, seconds_each=_cell_seconds.get(metric, 0)
         )
     except ChildProcessError as error:
-        x, y = points[0, :2]
+        x, y = points.ravel()[:2]
         raise FunctionError(f"At ({x:g}, {y:g}), with metric {metric.label}, the {error}.") from None
     _cell_seconds[metric] = max(seconds / len(points), 1e-6)
     return values

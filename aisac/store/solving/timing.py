@@ -16,7 +16,8 @@ _while_loading: dict[Hashable, float] = {}
 
 def kind_of(spec: Spec) -> Hashable:
     """Cells of one kind take about equally long, and their landscapes are laid out alike."""
-    return spec.solver, spec.scene.channel, spec.scene.is_uncertain, spec.size, *spec.sizes.values()
+    size = spec.size if spec.scene.uavs == 1 else 0  # a fleet's landscapes are each of another size
+    return spec.solver, spec.scene.channel, spec.scene.is_uncertain, size, *spec.sizes.values()
 
 
 def stated_seconds(spec: Spec) -> float | None:

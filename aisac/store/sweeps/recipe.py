@@ -20,6 +20,7 @@ from aisac.results.labels import SEVERAL_SWEEPS, scenario_of, setting_of, solver
 from aisac.results.metrics import Metric, as_metrics, recalled
 from aisac.scenario import Scenario
 from aisac.scenario.channels import RAY_TRACED
+from aisac.scenario.fleet import alone
 from aisac.scenario.settings import check_scenario
 from aisac.solvers import registry
 from aisac.solvers.interface import Solver
@@ -74,6 +75,12 @@ class Recipe:
             raise AisacError(f"A sweep's name must be text of 1 to 250 characters, not {name!r:.60}.")
         single = axes.pop("solver")[0] if is_one_solver(solver) else None
         axes = {"psi": (0, 1), "Q": (scenario.antennas,)} | axes
+        if (uavs := max(axes.get("uavs", [scenario.uavs]))) > 1:
+            raise SettingError(
+                "uavs",
+                f"= {uavs} makes too many joint cells to map. Compare fleets with Store.sweep_flights (aisac "
+                "sweep --flights), solve one formation with aisac.solve, or map one UAV alone with uavs = 1.",
+            )
         if "levels_m" in axes:
             raise SettingError("levels_m", "cannot be an axis of cells: sweep altitude_m, or sweep flights.")
         if scenario.levels_m:
@@ -118,10 +125,12 @@ class Recipe:
 
     @classmethod
     def under(cls, flight: xr.Dataset) -> Self:
+        """Under a fleet's flight lies the sweep of one UAV alone."""
         if "planner" not in flight.attrs:
             raise AisacError("This Dataset is not a flight, or has lost its attributes.")
-        groups = as_groups(flight.members.values) if "members" in flight.coords else ()
-        under = cls.build(scenario_of(flight), None, solvers_of(flight)[flight.attrs["solver"]], {}, groups)
+        scenario = scenario_of(flight)
+        groups = as_groups(flight.members.values) if "members" in flight.coords and scenario.uavs == 1 else ()
+        under = cls.build(alone(scenario), None, solvers_of(flight)[flight.attrs["solver"]], {}, groups)
         return replace(under, metrics=_metrics_of(flight))
 
     def with_metrics(self, given: Any) -> Self:

@@ -34,7 +34,7 @@ def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[AnySpec
                 flight = FlightFiles(folder, path, about).dataset()
             except DamageError:
                 flight = xr.Dataset(attrs=about)
-            recipe, specs = Recipe.under(flight), owned_landscapes(flight)
+            recipe, specs = Recipe.under(flight), owned_landscapes(flight) + _joint_landscapes(folder, about)
         return [
             *specs,
             *(
@@ -47,6 +47,15 @@ def needed_by(folder: Folder, path: Path, about: dict[str, Any]) -> list[AnySpec
         raise
     except (AisacError, KeyError, TypeError, ValueError) as error:
         raise DamageError(path / METADATA, f"is not understood by this aisac ({error})") from None
+
+
+def _joint_landscapes(folder: Folder, about: dict[str, Any]) -> list[Spec]:
+    """A fleet's flight lists them by key. One that is gone is solved again by the next plan."""
+    found = []
+    for key in filter(str.isalnum, about.get("landscapes", "").split()):
+        with suppress(DamageError):
+            found.append(spec_at(folder, folder.path / Spec.section / key))
+    return [spec for spec in found if isinstance(spec, Spec)]
 
 
 class StoredGroups:
