@@ -28,9 +28,7 @@ RESULT = {"RT01", "RT03", "YD01"}
 RAISE_NOTHING = set()
 
 # Their docstrings are not complete yet.
-LACKING = {
-    "aisac.evaluate",
-}
+LACKING = set()
 
 
 def faults(name):

@@ -140,8 +140,9 @@ def evaluate(
     beams
         A Dataset or a dictionary. It holds ``tx_user`` in sqrt(W), of shape (users, antennas), and if the
         slot senses, ``tx_target``, of shape (targets, antennas). ``rx_user`` and ``rx_target`` have the same
-        shapes and any length. If they are left out, the MMSE receivers are used.
-    psi, slot, z, attitude, metrics
+        shapes and any length. If they are left out, the MMSE receivers are used. So may ``tx_extra``
+        be, and a fleet's ``serving`` and ``sensing_by``. A fleet's beams are each on their own UAV's array.
+    psi, slot, z, attitude, metrics, serving
         As for `solve`.
 
     Returns

@@ -81,12 +81,10 @@ class EqualPower(Fast):
         return False
 
     def design(self, scene: Scene, points: FloatArray) -> Designs:
-        from aisac.solvers import fast
         from aisac.solvers.heedless import design_heedlessly
+        from aisac.solvers.papers_problem import solve_papers
 
-        return design_heedlessly(
-            partial(fast.solve_papers, effort=self.effort, equal_power=True), scene, points
-        )
+        return design_heedlessly(partial(solve_papers, effort=self.effort, equal_power=True), scene, points)
 
 
 class Paper(Solver):
@@ -128,7 +126,7 @@ class Random(Solver):
 
     def _design(self, scene: Scene, points: FloatArray) -> Designs:
         from aisac.physics.evaluator import Beams
-        from aisac.solvers import fast
+        from aisac.solvers.papers_problem import prove_infeasible
 
         identity = json.dumps(scene.identity(), sort_keys=True)
         directions = np.empty((2, len(points), scene.points, scene.antennas), dtype=complex)
@@ -140,7 +138,7 @@ class Random(Solver):
         has_beam[:, : len(scene.users)] &= scene.links != "uplink"
         powers = has_beam * scene.radio.budget / np.maximum(has_beam.sum(axis=1, keepdims=True), 1)
         beams = Beams(directions[0] * np.sqrt(powers), directions[1])
-        return Designs(beams, fast.prove_infeasible(scene, points))
+        return Designs(beams, prove_infeasible(scene, points))
 
     def rough_seconds(self, scene: Scene) -> float:
         return _evaluation_seconds(scene) + 5e-5

@@ -4,7 +4,7 @@ from aisac.physics.scene import Scene
 from aisac.solvers import robust_size
 
 MOST_NUMBERS = 2**24  # in the filters of one cell's start
-_NUMBERS_AT_ONCE = 2**21
+_NUMBERS_AT_ONCE = 2**23
 _STARTS, _MORE_STARTS = 8, 8
 
 
@@ -20,9 +20,9 @@ def numbers(scene: Scene) -> int:
     return (scene.beams + (1 + scene.uavs) * scene.points + scene.uavs) * scene.antennas**2
 
 
-def cells_at_once(scene: Scene, effort: int) -> int:
+def cells_at_once(scene: Scene, starts: int) -> int:
     remembered = 40 * (scene.beams + scene.points + scene.uavs) * scene.antennas
-    return max(1, _NUMBERS_AT_ONCE // ((numbers(scene) + remembered) * starts(scene, effort)))
+    return max(1, _NUMBERS_AT_ONCE // ((numbers(scene) + remembered) * starts))
 
 
 def rough_seconds(scene: Scene, effort: int) -> float:

@@ -13,8 +13,8 @@ from aisac.physics.given import GivenChannels
 from aisac.physics.problem import Problem
 from aisac.physics.scene import Scene
 from aisac.scenario.quantities import Bounds
-from aisac.solvers import fast
 from aisac.solvers.interface import Designs
+from aisac.solvers.papers_problem import prove_infeasible
 
 Design = Callable[[Scene, FloatArray], Designs]
 
@@ -39,7 +39,7 @@ def design_heedlessly(design: Design, scene: Scene, points: FloatArray) -> Desig
             beams = design(part, poses[cells]).beams if part.users else _matched(part, poses[cells])
             transmit[np.ix_(cells, own)], receive[np.ix_(cells, own)] = beams
     beams = Beams(fleet.stacked(scene, transmit, homes), fleet.stacked(scene, receive, homes))
-    return Designs(beams, fast.prove_infeasible(scene, points))
+    return Designs(beams, prove_infeasible(scene, points))
 
 
 def _alone(scene: Scene, channel: Channel, uav: int) -> Scene:

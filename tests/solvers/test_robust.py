@@ -88,7 +88,7 @@ def test_designs_are_bit_identical_whatever_the_batch_order_or_thread(paper, cha
     points = paper.grid.points()[::37]
 
     def solve(points):
-        return np.stack(fast.solve(scene, points, effort=2, equal_power=equal_power).beams, axis=1)
+        return np.stack(fast.solve_papers(scene, points, effort=2, equal_power=equal_power).beams, axis=1)
 
     with ThreadPoolExecutor(3) as pool:
         alone = list(pool.map(solve, points[::-1, None]))[::-1]

@@ -13,9 +13,9 @@ from aisac.physics import fleet
 from aisac.physics.channel import Channel, with_channels
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
-from aisac.solvers import fast
 from aisac.solvers.custom.links import Links
 from aisac.solvers.interface import BEAMS, Designs
+from aisac.solvers.papers_problem import prove_infeasible
 from aisac.solvers.receivers import mmse_receivers
 
 _BEAMS, _HOMES = (*BEAMS, "tx_extra"), {"serving": "user", "sensing_by": "target"}
@@ -74,7 +74,7 @@ def collect_designs(
             lacking
         ]
     return Designs(
-        Beams(transmit, fleet.stacked(scene, receive, homes)), fast.prove_infeasible(scene, points), histories
+        Beams(transmit, fleet.stacked(scene, receive, homes)), prove_infeasible(scene, points), histories
     )
 
 

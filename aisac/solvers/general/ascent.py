@@ -33,13 +33,13 @@ class Slopes(NamedTuple):
     scales: FloatArray
 
 
-class Memory(NamedTuple):
+class Steps(NamedTuple):
     """The steps that each design remembers, with the falls of its gradient along them."""
 
     steps: FloatArray  # (designs, MEMORY, numbers)
     falls: FloatArray
     curvatures: FloatArray  # (designs, MEMORY)
-    count: IntArray
+    taken: IntArray
 
     @classmethod
     def empty(cls, x: ComplexArray) -> Self:
@@ -65,7 +65,7 @@ def ascend(
     cells: IntArray,
     homes: IntArray,
     x: ComplexArray,
-    memory: Memory,
+    memory: Steps,
     active: IntArray,
     evaluate: Callable[[IntArray, ComplexArray], Slopes],
     tolerance: FloatArray,
@@ -89,7 +89,7 @@ def _step(
     cells: IntArray,
     homes: IntArray,
     climb: _Climb,
-    memory: Memory,
+    memory: Steps,
     active: IntArray,
     found: Slopes,
     goes_on: BoolArray,
@@ -106,7 +106,7 @@ def _step(
             climb.length[run] *= min(fraction, 0.5) if fraction > 0.1 else 0.1
             counts[1] += 1
             goes_on[at] = counts[1] < _MOST_RETREATS
-            memory.count[run] *= goes_on[at]
+            memory.taken[run] *= goes_on[at]
         else:
             if length:
                 _remember(memory, run, x, trial, gradient, new)
@@ -180,7 +180,7 @@ def _add(factor: float, source: FloatArray, out: FloatArray) -> None:
 
 @helper
 def _remember(
-    memory: Memory, run: int, x: FloatArray, trial: FloatArray, gradient: FloatArray, new: FloatArray
+    memory: Steps, run: int, x: FloatArray, trial: FloatArray, gradient: FloatArray, new: FloatArray
 ) -> None:
     """Unless the merit does not curve downwards along the step."""
     curvature = promised = 0.0
@@ -188,17 +188,17 @@ def _remember(
         curvature += (trial[index] - x[index]) * (gradient[index] - new[index])
         promised += (trial[index] - x[index]) * gradient[index]
     if curvature > 1e-3 * promised:
-        slot = memory.count[run] % MEMORY
+        slot = memory.taken[run] % MEMORY
         for index in range(len(x)):
             memory.steps[run, slot, index] = trial[index] - x[index]
             memory.falls[run, slot, index] = gradient[index] - new[index]
         memory.curvatures[run, slot] = curvature
-        memory.count[run] += 1
+        memory.taken[run] += 1
 
 
 @helper
 def _direct(
-    memory: Memory,
+    memory: Steps,
     run: int,
     factors: ComplexArray,
     rows: ComplexArray,
@@ -208,7 +208,7 @@ def _direct(
     weights: FloatArray,
 ) -> None:
     """The two loops of L-BFGS, from the gradient to the direction. ``rows`` is a view of ``direction``."""
-    newest, kept = memory.count[run] - 1, min(memory.count[run], MEMORY)
+    newest, kept = memory.taken[run] - 1, min(memory.taken[run], MEMORY)
     steps, falls, curvatures = memory.steps[run], memory.falls[run], memory.curvatures[run]
     for age in range(kept):
         slot = (newest - age) % MEMORY

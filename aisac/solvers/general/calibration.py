@@ -14,9 +14,9 @@ from aisac.physics.problem import Problem
 from aisac.physics.radiation import eirp_dbm
 from aisac.physics.trials import trials_by_parts
 from aisac.physics.uncertainty import design_draws
-from aisac.solvers.general.lagrangian import Lagrangian, Runs
+from aisac.solvers.general.lagrangian import Attempts, Lagrangian
 from aisac.solvers.general.variables import RATES, SINRS
-from aisac.solvers.robust.margins import ACCEPTED
+from aisac.solvers.robust.margins import ACCEPTED, WORTH_TRYING
 from aisac.solvers.robust.measuring import AIM, fair_share
 
 _WORTH_SHIFTING = 0.02  # nats of the objective
@@ -31,13 +31,18 @@ def needs_calibration(lagrangian: Lagrangian) -> bool:
     )
 
 
-def calibrate(lagrangian: Lagrangian, runs: Runs, beams: Beams) -> tuple[BoolArray, BoolArray]:
-    """Move the shifts. Returns which designs really keep their constraints, and which could be better."""
+def calibrate(
+    lagrangian: Lagrangian, runs: Attempts, beams: Beams, is_last: BoolArray
+) -> tuple[BoolArray, BoolArray]:
+    """Move the shifts. Returns which designs really keep their constraints, and which could be better.
+
+    A design that ``is_last`` has no other to follow it, and may use all the outages allowed.
+    """
     scene, points = lagrangian.scene, lagrangian.channel.cells[runs.cells]
     slack, links = runs.slack - runs.shifts, len(scene.floors)
     is_kept = np.ones(len(points), dtype=bool)
     if scene.is_uncertain and runs.is_kept[:, :links].any():
-        slack[:, :links], is_kept = _floors(lagrangian, runs, beams)
+        slack[:, :links], is_kept = _floors(lagrangian, runs, beams, is_last)
     measured = None
     for at, constraint in enumerate(Problem.of(scene).constraints, start=len(SINRS)):
         term, columns = lagrangian.bounds[at].term, lagrangian.columns[at]
@@ -55,7 +60,9 @@ def calibrate(lagrangian: Lagrangian, runs: Runs, beams: Beams) -> tuple[BoolArr
     return is_kept, gain > _WORTH_SHIFTING
 
 
-def _floors(lagrangian: Lagrangian, runs: Runs, beams: Beams) -> tuple[FloatArray, BoolArray]:
+def _floors(
+    lagrangian: Lagrangian, runs: Attempts, beams: Beams, is_last: BoolArray
+) -> tuple[FloatArray, BoolArray]:
     """Each link's slack at its share of the outages allowed, and whether the design has few enough."""
     scene, parts = lagrangian.scene, []
     links, most = len(scene.floors), scene.outage_target * scene.draws
@@ -67,7 +74,7 @@ def _floors(lagrangian: Lagrangian, runs: Runs, beams: Beams) -> tuple[FloatArra
         ranks = fair_share(wanted, failures, outages, AIM * most)[:, None]
         quantiles = order_statistics(sinr, np.minimum(ranks, scene.draws - 1))
         slack = np.log((quantiles + 1e-30) / np.where(scene.floors > 0, scene.floors, 1))
-        is_rare = outages <= ACCEPTED * most
+        is_rare = outages <= np.where(is_last[part], WORTH_TRYING, ACCEPTED) * most
         parts.append((slack - _ROOM * ~is_rare[:, None], is_rare))
     slack, is_rare = map(np.concatenate, zip(*parts, strict=True))
     return slack, is_rare

@@ -20,6 +20,7 @@ from aisac.solvers.general.variables import DB_PER_NAT, RATES, SINRS, Variables
 
 _NO_NUMBER = -50.0  # the nats of a quantity that is infinite or NaN
 _KNEE = 0.01  # of a quantity's size, below which its scale turns from logarithmic to linear
+_REACH = 1.0  # the violation beyond which the penalty grows no steeper
 _LEAST_LOADING = 1e-3  # of the merit's whole pull on a budget
 
 
@@ -42,8 +43,8 @@ class Row(NamedTuple):
 
 
 @dataclass
-class Runs:
-    """Searches, each for one of the batch's ``cells``. The last five arrays run along the constraints.
+class Attempts:
+    """Searches, each for one of the batch's ``cells``. The last four arrays run along the constraints.
 
     Attributes
     ----------
@@ -104,6 +105,8 @@ class Lagrangian:
             else _per_nat(traits_of(sought).units)
         )
         self.objective = Row(term, -1.0 if problem.minimises else 1.0, per_nat, np.empty(0))
+        # About the price of a constraint, since a stiffer penalty slows the climb. A sum of rates pays more.
+        self.first_penalty = 2.0 if sought in RATES else 0.3
         with np.errstate(divide="ignore"):
             floors = np.where(scene.floors > 0, DB_PER_NAT * np.log(scene.floors), np.nan)
         self.bounds = [
@@ -127,12 +130,10 @@ class Lagrangian:
         self.shapes_sensing = bool(scene.targets) and bool(reads & {"sinr_sensing_db", "rx_target"})
         self.listens = self.shapes_uplinks or self.shapes_sensing
         # Otherwise it is likely to be convex in the beams' covariances, so that any start will do.
-        self.has_local_optima = self.listens or bool({*self.objective.term.reads} & {*RATES, *SINRS})
-        self.has_local_optima |= bool(reads & {*RATES} - {"user_throughput"}) or (
-            not isinstance(sought, str) and bool(reads & {*RATES})
-        )
+        is_of_links = not {*self.objective.term.reads}.isdisjoint((*RATES, *SINRS))
+        self.has_local_optima = self.listens or is_of_links or bool(reads & ({*RATES} - {"user_throughput"}))
 
-    def runs(self, cells: IntArray, homes: IntArray, x: ComplexArray, penalty: float) -> Runs:
+    def runs(self, cells: IntArray, homes: IntArray, x: ComplexArray) -> Attempts:
         """From their starts, with every constraint to be kept."""
         variables, count = self._variables(cells, homes, x), len(cells)
         sought, *bounded = (row.term.measure(variables, cells)[0] for row in (self.objective, *self.bounds))
@@ -150,26 +151,26 @@ class Lagrangian:
             is_kept[:, columns] = np.isfinite(row.limits)
             self._sizes.append(np.where(row.limits == 0, 1e-4, abs(row.limits)))
             self._limits.append(row.nats(row.limits, self._sizes[-1])[0])
-        zeros, weights = np.zeros((4, *is_kept.shape)), np.full(sought.shape, 1 / max(sought.shape[1], 1))
-        return Runs(
+        return Attempts(
             cells,
             homes,
             x,
-            np.full(count, penalty),
-            _size_of(sought),
-            weights,
-            *np.zeros((2, count)),
-            zeros[0],
-            is_kept,
-            zeros[1],
-            zeros[2],
+            penalty=np.full(count, self.first_penalty),
+            size=_size_of(sought),
+            weights=np.full(sought.shape, 1 / max(sought.shape[1], 1)),
+            worth=np.zeros(count),
+            merit=np.zeros(count),
+            prices=np.zeros(is_kept.shape),
+            is_kept=is_kept,
+            shifts=np.zeros(is_kept.shape),
+            slack=np.zeros(is_kept.shape),
         )
 
-    def slopes(self, runs: Runs, margin: float, active: IntArray, x: ComplexArray) -> Slopes:
+    def slopes(self, runs: Attempts, margin: float, active: IntArray, x: ComplexArray) -> Slopes:
         """Of the merit at ``x``, for the ``active`` runs. Each constraint is to be kept by a ``margin``."""
         cells, homes, penalty = runs.cells[active], runs.homes[active], runs.penalty[active, None]
         variables = self._variables(cells, homes, x)
-        stiffness = np.zeros(variables.signals.powers.shape)
+        stiffness = np.zeros((*x.shape[:2], self.links.covariances.shape[2]))
         values, add_slope = self.objective.term.measure(variables, cells)
         nats, slopes = self.objective.nats(values, runs.size[active, None])
         if nats.shape[1] == 1:
@@ -178,24 +179,23 @@ class Lagrangian:
             weights = _on_simplex(runs.weights[active] - penalty * nats)
             merit = (weights * nats + (weights - runs.weights[active]) ** 2 / (2 * penalty)).sum(axis=1)
         add_slope(weights * slopes)
-        self._stiffen(self.objective, weights * slopes * values, variables, stiffness)
         for at in self._binding:
             row, part = self.bounds[at], (active, self.columns[at])
             values, add_slope = row.term.measure(variables, cells)
             nats, slopes = row.nats(values, self._sizes[at])
             slack = nats + (runs.shifts[part] - self._limits[at] - margin)
-            prices = np.maximum(runs.prices[part] - penalty * slack, 0) * runs.is_kept[part]
-            merit -= ((prices**2 - runs.prices[part] ** 2) / (2 * penalty)).sum(axis=1)
+            before, near = runs.prices[part], np.maximum(slack, -_REACH)
+            prices = np.maximum(before - penalty * near, 0) * runs.is_kept[part]
+            merit -= ((prices**2 - before**2) / (2 * penalty) + prices * (near - slack)).sum(axis=1)
             if prices.any():
                 add_slope(prices * slopes)
-                self._stiffen(row, prices * slopes * values, variables, stiffness)
         gradient, prices = variables.of_rows, np.empty(x.shape)
         pull_back(self.links, cells, homes, variables.signals, variables.of_sinr, gradient, stiffness, prices)
         return Slopes(
             merit, gradient, stiffness, self._loading(variables, abs(prices)), variables.signals.scales
         )
 
-    def settle(self, runs: Runs, margin: float, active: IntArray) -> FloatArray:
+    def settle(self, runs: Attempts, margin: float, active: IntArray) -> FloatArray:
         """Note what these runs have reached, and move their prices. Returns how far the weights moved."""
         cells, penalty = runs.cells[active], runs.penalty[active, None]
         variables = self._variables(cells, runs.homes[active], runs.x[active])
@@ -209,7 +209,9 @@ class Lagrangian:
             runs.slack[part] = (
                 self.slack_of(at, self.bounds[at].term.measure(variables, cells)[0]) + runs.shifts[part]
             )
-        prices = np.maximum(runs.prices[active] - penalty * (runs.slack[active] - margin), 0)
+        prices = np.maximum(
+            runs.prices[active] - penalty * np.maximum(runs.slack[active] - margin, -_REACH), 0
+        )
         runs.prices[active] = prices = prices * runs.is_kept[active]
         # To first order, the objective's nats once every constraint is just kept.
         merit = self.objective.nats(self.objective.sign * worth, np.array(1e-30))[0]
@@ -219,23 +221,11 @@ class Lagrangian:
     def slack_of(self, bound: int, values: FloatArray) -> FloatArray:
         return np.asarray(self.bounds[bound].nats(values, self._sizes[bound])[0] - self._limits[bound])
 
-    def variables(self, runs: Runs) -> Variables:
+    def variables(self, runs: Attempts) -> Variables:
         return self._variables(runs.cells, runs.homes, runs.x)
 
     def _variables(self, cells: IntArray, homes: IntArray, x: ComplexArray) -> Variables:
         return Variables(self.scene, self.radio, homes, propagate(self.links, cells, homes, x))
-
-    def _stiffen(self, row: Row, pulls: FloatArray, variables: Variables, stiffness: FloatArray) -> None:
-        """A metric of a target is taken to curve as the power on that target would."""
-        if row.term.per == "target" and not row.per_nat:
-            scene, amplitudes = (
-                self.scene,
-                variables.signals.amplitudes[:, : self.scene.beams, len(self.scene.users) :, 0],
-            )
-            light = (amplitudes.real**2 + amplitudes.imag**2).sum(axis=1) + 1e-30
-            stiffness[:, : scene.beams, len(scene.users) :] += (
-                2 * abs(np.nan_to_num(pulls, posinf=0, neginf=0)) / light
-            )[:, None]
 
     def _loading(self, variables: Variables, prices: FloatArray) -> FloatArray:
         """The curvature that is the same in every direction: of the limits, and of metrics of the beams."""

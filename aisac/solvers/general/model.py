@@ -18,6 +18,7 @@ from aisac.solvers.robust.batch import SPREAD_IN_RATE
 from aisac.solvers.robust.model import expansion
 
 _TINY = 1e-200
+_RIDGE = 0.01
 
 
 class MeanLinks(NamedTuple):
@@ -28,6 +29,10 @@ class MeanLinks(NamedTuple):
     vectors : (..., rank, antennas)
         With ``white`` times the identity, their outer products sum to ``covariances``, which are ``E[a aᴴ]``
         of vectors of unit length. Without errors the rank is 1.
+    covariances
+        Those of the points, and then those of the targets again, where they are planned to be.
+    planned, duals : (cells, uavs, targets, antennas)
+        The targets' vectors there, and those that find how much of each a sum of them holds.
     outward, back
         The gains to a point and from it. An echo has their product.
     """
@@ -35,6 +40,8 @@ class MeanLinks(NamedTuple):
     vectors: ComplexArray
     white: FloatArray
     covariances: ComplexArray
+    planned: ComplexArray
+    duals: ComplexArray
     outward: FloatArray
     back: FloatArray
     users: int
@@ -54,13 +61,16 @@ class MeanLinks(NamedTuple):
             vectors[:, :, 1:] *= math.sqrt(SPREAD_IN_RATE)
             white = (channel.scatter + 2 * left_out) / scene.antennas
         covariances = vectors.mT @ vectors.conj() + white[..., None, None] * np.eye(scene.antennas)
+        planned = channel.vectors[:, users:] / math.sqrt(scene.antennas)
+        covariances = np.hstack([covariances, planned[..., None] * planned[..., None, :].conj()])
+        duals = np.linalg.solve(planned @ planned.conj().mT + _RIDGE * np.eye(planned.shape[1]), planned)
         gains = np.hstack([channel.gains[:, :users], np.sqrt(channel.gains[:, users:])]) * scene.antennas
         ones = np.ones(len(scene.targets))
         outward = gains * radio.budget * np.append(np.full(users, 1 / radio.dl_noise), ones)
         back = gains * np.append(radio.user_power, ones) / radio.ul_noise
         arrays = (
             np.ascontiguousarray(channel.by_uav(each))
-            for each in (vectors, white, covariances, outward, back)
+            for each in (vectors, white, covariances, planned, duals, outward, back)
         )
         sizes = users, scene.beams, scene.bands, Problem.of(scene).antennas_per_budget
         sensing = radio.processing_gain, radio.sensing_noise / radio.ul_noise
@@ -212,6 +222,8 @@ def pull_back(
                     of_powers[beam, j] = of_light[0, bands[beam], j] + counts * of_light[1, bands[beam], j]
 
         slope = slopes[design]
+        for start, stop in ((0, users), (users, points), (points, beams)):
+            _curve_at_targets(links, cell, home, rows, slope, start, stop, stiffness[design])
         for row in range(len(rows)):
             gains = links.outward[cell, home[row]] if row < beams else links.back[cell, home[row]]
             vectors, white = links.vectors[cell, home[row]], 0.0
@@ -233,6 +245,32 @@ def pull_back(
                 slope[row, q] = (slope[row, q] - price[row, q] * rows[row, q]) * signals.scales[
                     design, row, q
                 ]
+
+
+@helper
+def _curve_at_targets(
+    links: MeanLinks,
+    cell: int,
+    homes: IntArray,
+    rows: ComplexArray,
+    slope: ComplexArray,
+    start: int,
+    stop: int,
+    stiffness: FloatArray,
+) -> None:
+    """Take the metrics' slope by these beams for that of the powers on the targets, and find its weights."""
+    points = links.vectors.shape[2]
+    for target in range(points - links.users):
+        pulled = light = 0.0
+        for row in range(start, stop):
+            pull = amplitude = 0j
+            for q in range(rows.shape[1]):
+                pull += links.duals[cell, homes[row], target, q].conjugate() * slope[row, q]
+                amplitude += links.planned[cell, homes[row], target, q].conjugate() * rows[row, q]
+            pulled += pull.real**2 + pull.imag**2
+            light += amplitude.real**2 + amplitude.imag**2
+        for row in range(start, stop):
+            stiffness[row, points + target] = math.sqrt(pulled / (light + _TINY))
 
 
 @helper

@@ -5,14 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aisac.solvers.general.ascent import Memory, ascend
-from aisac.solvers.general.lagrangian import Lagrangian, Runs
+from aisac.solvers.general.ascent import Steps, ascend
+from aisac.solvers.general.lagrangian import Attempts, Lagrangian
 
-FIRST_PENALTY = 4.0
 _STIFFENING, _MOST_PENALTY = 4.0, 1e7
-_PROGRESS = 0.3  # the share of its violation that a round may leave without a stiffer penalty
-_STUCK, _STUCK_PENALTY = 0.9, 1000.0  # and the share that means, under such a penalty, that it will stay
-_FIRST_TOLERANCE = 1e-2
+_PROGRESS = 0.5  # the share of its violation that a round may leave without a stiffer penalty
+_STUCK, _STUCK_PENALTY = 0.9, 300.0  # and the share that means, under such a penalty, that it will stay
 _MOST_STEPS = 300
 _LEAST_SPARE = 0.03  # of the amplitude. A spare beam of 0 has no slope, and could never take power back
 
@@ -27,14 +25,14 @@ class Precision(NamedTuple):
 
 
 ROUGH = Precision(0.0, 0.03, 3e-3, 6)
-EXACT = Precision(3e-5, 0.0, 3e-5, 24)
+EXACT = Precision(5e-5, 0.0, 1e-4, 24)
 UNDER_ERRORS = Precision(1e-2, 0.0, 5e-3, 12)  # where the model itself is no closer
 
 
-def converge(lagrangian: Lagrangian, runs: Runs, precision: Precision) -> None:
+def converge(lagrangian: Lagrangian, runs: Attempts, precision: Precision) -> None:
     """In place. A run whose constraints cannot be kept ends with their least violation."""
-    active, memory = np.arange(len(runs.cells)), Memory.empty(runs.x)
-    tolerance, before = np.full(len(active), _FIRST_TOLERANCE), np.full(len(active), np.inf)
+    active, memory = np.arange(len(runs.cells)), Steps.empty(runs.x)
+    tolerance, before = np.full(len(active), max(1e-3, 3 * precision.gap)), np.full(len(active), np.inf)
     best, scene = runs.only(active), lagrangian.scene
     is_found = np.zeros(len(active), dtype=bool)
     spare = slice(scene.beams, scene.beams + scene.uavs)
@@ -43,7 +41,7 @@ def converge(lagrangian: Lagrangian, runs: Runs, precision: Precision) -> None:
             runs.x[active] = lagrangian.variables(runs.only(active)).signals.rows
             least = _LEAST_SPARE / np.sqrt(scene.antennas)
             runs.x[active, spare] = np.maximum(abs(runs.x[active, spare]), least)
-            memory.count[:] = 0
+            memory.taken[:] = 0
         slopes = partial(lagrangian.slopes, runs, precision.margin)
         ascend(
             lagrangian.links, runs.cells, runs.homes, runs.x, memory, active, slopes, tolerance, _MOST_STEPS

@@ -75,7 +75,7 @@ class _Traced(np.lib.mixins.NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         raise TypeError("it branches on a number of the cell, where np.where or np.maximum would do")
 
-    __int__ = __index__ = __complex__ = __float__  # type: ignore[assignment]
+    __int__ = __index__ = __complex__ = __float__
 
 
 class _NumPy:

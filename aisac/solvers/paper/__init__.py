@@ -6,11 +6,11 @@ from aisac.base.arrays import FloatArray
 from aisac.physics.channel import Channel, with_channels
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
-from aisac.solvers import fast
 from aisac.solvers.interface import Designs
 from aisac.solvers.paper.alternation import Alternation
 from aisac.solvers.paper.problem import CellProblem
 from aisac.solvers.paper.start import starting_design
+from aisac.solvers.papers_problem import prove_infeasible
 
 
 def solve(scene: Scene, points: FloatArray) -> Designs:
@@ -33,5 +33,5 @@ def solve(scene: Scene, points: FloatArray) -> Designs:
         beams.transmit[index, has_path], beams.receive[index, has_path] = run.design
         histories[index], failed_steps[index] = np.array(run.history), run.failed_steps
     beams.transmit[:] *= np.sqrt(scene.radio.budget) * (scene.links != "uplink" or bool(scene.targets))
-    proofs = fast.prove_infeasible(scene, points)
+    proofs = prove_infeasible(scene, points)
     return Designs(beams, proofs, histories if ideal == scene else None, failed_steps)
