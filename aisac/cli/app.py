@@ -81,11 +81,19 @@ ChannelOption = Annotated[
 ]
 MetricOption = Annotated[
     list[str] | None,
-    Option("--metric", help="position_crb, pattern_gain, throughput_bound or FILE.py:NAME; repeatable."),
+    Option(
+        "--metric",
+        help="pattern_gain, illumination, eirp, position_crb, throughput_bound or FILE.py:NAME; repeatable.",
+    ),
 ]
 OptimiseOption = Annotated[
     str | None,
-    Option("--optimise", "--optimize", metavar="METRIC", help="Seek this metric in place of throughput."),
+    Option(
+        "--optimise",
+        "--optimize",
+        metavar="METRIC",
+        help="Seek this metric or cell variable in place of design_for.",
+    ),
 ]
 Settings = Annotated[
     list[str] | None,

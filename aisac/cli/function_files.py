@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout
 from functools import cache
 from importlib import import_module
@@ -13,7 +13,7 @@ from typing import Any
 import aisac
 from aisac.base.errors import AisacError, nearest
 from aisac.functions import Method
-from aisac.scenario import keys
+from aisac.scenario import keys, quantities
 from aisac.solvers.interface import Solver
 from aisac.solvers.registry import as_solver
 
@@ -44,27 +44,68 @@ def load_function(kind: str, text: object) -> Any:
 
 
 def load_functions(
-    changes: dict[str, Any], optimise: str | None = None, **named: Iterable[object]
+    changes: dict[str, Any],
+    optimise: str | None = None,
+    axes: dict[str, Any] | None = None,
+    **named: Iterable[object],
 ) -> dict[str, list[Any]]:
     """The functions of each kind, as in ``solver=["fast", "my.py:mine"]``, with their options applied.
 
     Whatever in ``changes`` is an option of one of them, and no setting, is taken out of it. A ``channel`` in
     ``changes`` is loaded in place. The metric to ``optimise`` joins the metrics, and also has its own entry.
+    A metric that ``changes`` or ``axes`` put into the beam problem is loaded in place too.
     """
-    if optimise:
-        named["metric"] = [*named.get("metric", ()), optimise]
+    is_metric = bool(optimise) and optimise not in quantities.CELL_VARIABLES
+    named["metric"] = [*named.get("metric", ()), *[optimise] * is_metric]
+    named["problem"] = list(
+        dict.fromkeys(text for given in (changes, axes or {}) for text in _problem_texts(given))
+    )
     if "channel" in changes:
         named["channel"] = [*named.get("channel", ()), changes["channel"]]
-    found = {kind: [_decorated(kind, text) for text in texts] for kind, texts in named.items()}
+    found = {
+        kind: [_decorated(kind.replace("problem", "metric"), text) for text in texts]
+        for kind, texts in named.items()
+    }
     known = {key for listed in found.values() for each in listed for key in getattr(each, "options", ())}
-    options = {key: changes.pop(key) for key in known & changes.keys() - {*keys.NAMES, "Q"}}
+    options = {key: changes.pop(key) for key in known & changes.keys() - {*keys.OF_FORMAT_3, "Q"}}
     for listed in found.values():
         for at, each in enumerate(listed):
             if own := {key: value for key, value in options.items() if key in getattr(each, "options", ())}:
                 listed[at] = each.using(**own)
     if "channel" in changes:
         changes["channel"] = found["channel"].pop()
-    return found | {"optimise": [found["metric"][-1] if optimise else None]}
+    by_text = {each.name: each for each in found["metric"] if callable(each)}
+    by_text |= dict(zip(map(str, named["problem"]), found.pop("problem"), strict=True))
+    for given in (changes, axes or {}):
+        _put_in_problem(given, by_text)
+    return found | {"optimise": [found["metric"][-1] if is_metric else optimise]}
+
+
+def _problem_texts(given: dict[str, Any]) -> Iterator[str]:
+    """The functions that ``design_for``, ``at_least`` and ``at_most`` name, however they are spelled."""
+    for key, value in given.items():
+        named = [bound[1]] if (bound := keys.bound_in(key)) else []
+        if _bare(key) in ("design_for", *keys.BOUNDS):
+            named = list(value) if isinstance(value, list | dict) else [value]
+        yield from (text for text in named if isinstance(text, str) and (":" in text or text.endswith(".py")))
+
+
+def _put_in_problem(given: dict[str, Any], by_text: dict[str, Any]) -> None:
+    def loaded(text: Any) -> Any:
+        return by_text.get(text, text) if isinstance(text, str) else text
+
+    for key, value in list(given.items()):
+        if (bound := keys.bound_in(key)) and (function := by_text.get(bound[1])):
+            del given[key]
+            given[f"{bound[0]}.{function.name}"] = {function: value}
+        elif _bare(key) in keys.BOUNDS and isinstance(value, dict):
+            given[key] = {loaded(text): limit for text, limit in value.items()}
+        elif _bare(key) == "design_for":
+            given[key] = list(map(loaded, value)) if isinstance(value, list) else loaded(value)
+
+
+def _bare(key: str) -> str:
+    return key.lower().removeprefix("beams.")
 
 
 def _decorated(kind: str, text: object) -> Any:

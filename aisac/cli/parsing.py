@@ -6,11 +6,13 @@ from typing import Any
 
 from aisac.base import limits
 from aisac.base.errors import AisacError
+from aisac.base.values import nesting
 from aisac.scenario import keys
 from aisac.scenario.loading import parse_value
 
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][-+]?\d+)?)\s*"
 _RANGE = re.compile(rf"{_NUMBER}(?::|\.\.){_NUMBER}(?::{_NUMBER})?")
+_LISTS = ("start", "end", "origin", "levels_m", *keys.GROUPS)  # of which a single value is a list
 
 
 def settings(assignments: list[str], **flags: str | None) -> dict[str, Any]:
@@ -34,7 +36,8 @@ def axes(assignments: list[str]) -> dict[str, list[Any]]:
         if text.startswith("["):
             if not isinstance(listed := parse_value(f"[{text}]"), list):
                 raise AisacError(f"--over {key}: the brackets do not hold a valid list.")
-            is_flat = len(listed) == 1 and key not in ("start", "end", "origin", "levels_m", *keys.GROUPS)
+            is_one_value = key in _LISTS or (key == "layout" and nesting(listed[0]) == 2)
+            is_flat = len(listed) == 1 and not is_one_value
             members += listed[0] if is_flat else listed
         else:
             members += [value for part in text.split(",") if part.strip() for value in _expanded(key, part)]

@@ -56,7 +56,9 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
 
 def _metrics(flight: xr.Dataset) -> dict[str, Any]:
     """By name, each one's mean over the flight and its units. JSON has no word for an infinite one."""
-    names = (record["name"] for record in json.loads(flight.attrs.get("metrics", "[]")))
+    names = [record["name"] for record in json.loads(flight.attrs.get("metrics", "[]"))]
+    sought = flight.attrs.get("optimise", "throughput")  # which may be a cell variable
+    names += [sought] * (sought != "throughput" and f"average_{sought}" in flight.attrs)
     means = {name: flight.attrs[f"average_{name}"] for name in names}
     return {
         name: {"average": mean if isfinite(mean) else None, "units": flight[name].attrs["units"]}

@@ -84,7 +84,7 @@ def export(
     if not isinstance(result, xr.Dataset):
         raise AisacError(f"Only a Dataset can be exported, not a {type(result).__name__}.")
     if not beams:
-        result = result.drop_vars([*BEAMS, *GIVEN_CHANNELS, "antenna"], errors="ignore")
+        result = result.drop_vars([*BEAMS, *GIVEN_CHANNELS, "tx_extra", "beam", "antenna"], errors="ignore")
     _check_names(result, path)
     result = _without_padding(result)
     with explained(path), staged(path, overwrite) as temporary:

@@ -19,7 +19,7 @@ ROWS = ("cell", "user", "link")
 
 _ROWS_AT_ONCE = 500_000
 _LINKS = {"sinr_dl_db": "downlink", "sinr_ul_db": "uplink", "sinr_sensing_db": "sensing"}
-_INNER_DIMS = ("user", "target", "antenna", "iteration", "group", "stream", "turn")
+_INNER_DIMS = ("user", "target", "antenna", "beam", "iteration", "group", "stream", "turn")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 

@@ -154,12 +154,8 @@ class Scene:
         lists = {name: value for name in names if isinstance(value := getattr(self, name, None), tuple)}
         chosen: dict[str, Any] = {name: _collapsed(picked(value)) for name, value in lists.items()}
         for key in ("at_least", "at_most"):
-            if bounds := dict(getattr(self, key)):
-                for quantity, limit in bounds.items():
-                    per = listed_by(quantity, limit, len(self.users), len(self.targets))
-                    if isinstance(limit, tuple) and f"{per}s" == places:
-                        bounds[quantity] = picked(limit)
-                chosen[key] = Bounds(bounds)
+            if bounds := getattr(self, key):
+                chosen[key] = bounds.chosen(indices, places[:-1], len(self.users), len(self.targets))
         if places == "users" and self.served_by:
             chosen["served_by"] = picked(self.served_by)
         return chosen | {places: picked(getattr(self, places))}

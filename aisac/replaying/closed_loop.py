@@ -19,7 +19,7 @@ from aisac.replaying.open_loop import delivered
 from aisac.results.beams import beams_for
 from aisac.results.flight import Flight
 from aisac.results.labels import counting, labelled, name_coordinates, provenance, solvers_of
-from aisac.results.variables import BEAMS, is_solved
+from aisac.results.variables import is_solved
 from aisac.scenario import Scenario
 from aisac.solvers.interface import Parallelism, Solver
 from aisac.solvers.registry import renewed
@@ -128,7 +128,7 @@ def _solved(spec: Spec) -> Beams:
         )
         error.add_note(details)
         raise error
-    return beams_for(spec.scene, {name: cells[name][0] for name in BEAMS})
+    return beams_for(spec.scene, {name: values[0] for name, values in cells.items()})
 
 
 def _dataset(runs: Run, loop: Loop, expected: FloatArray) -> xr.Dataset:

@@ -20,9 +20,10 @@ from aisac.physics.given import given_variables
 from aisac.physics.scene import Scene
 from aisac.results.beams import beams_for
 from aisac.results.cell_dataset import cell_dataset, metric_attributes, metric_variable
-from aisac.results.evaluation import describe_beams, describe_designs
+from aisac.results.evaluation import describe_beams, describe_designs, describe_links
 from aisac.results.flight import Flight, is_flight
 from aisac.results.labels import (
+    axes_of,
     cell_sizes,
     labelled,
     metric_records,
@@ -237,8 +238,12 @@ def _of_flight(flight: Flight) -> xr.Dataset:
         raise AisacError(f"Group {group} is not served in slot {slot}, or its turn was left out.")
     turn, scenario = turns[0], _serving(flight.scenario, turns[0].members)
     of_slot = source.drop_dims(list(source.dims)).drop_vars([*INNER_DIMS, "turn"], errors="ignore")
-    if "tx_user" in source:
+    can_judge = all(isinstance(each, str) or not each.is_absent for each in scenario.problem_metrics)
+    if "tx_user" in source and (can_judge or not (turn.share == 1 or source.feasible)):
         cells = describe_beams(turn.scene(), turn.pose, turn.beams)
+    elif "tx_user" in source:  # the slot's verdict is this cell's, and needs no function
+        cells = describe_links(turn.scene(), turn.pose, turn.beams)
+        del cells["feasible"], cells["floors_missed"]
     else:
         names = [name for name in _BY_LINK if name in source]
         cells = {name: turn.values(name)[None] for name in names}
@@ -276,7 +281,7 @@ def _of_sweep(cell: xr.Dataset) -> xr.Dataset:
             raise AisacError(f"Group {int(cell.group)} only pads this sweep, and has no users.")
         scenario = _serving(scenario, members)
         # The axes' labels were the crowd's, and would contradict the group's scenario.
-        labels = [dim for dim in json.loads(cell.attrs["axes"]) if dim != "Q" and setting_of(dim)]
+        labels = [dim for dim in axes_of(cell) if dim != "Q" and setting_of(dim)]
         cell = cell.drop_vars(["members", "user", "user_name", *labels], errors="ignore").rename(
             stream="user"
         )
@@ -293,7 +298,11 @@ def _serving(scenario: Scenario, members: Sequence[int]) -> Scenario:
     names = names_of(scenario, "user")
     by_user = {key: getattr(scenario, key) for key, of in keys.LISTED_BY.items() if of == "users"}
     by_user |= {"users": scenario.users, "user_names": names}
-    chosen = {key: tuple(v[k] for k in members) for key, v in by_user.items() if isinstance(v, tuple)}
+    chosen: dict[str, Any] = {
+        key: tuple(v[k] for k in members) for key, v in by_user.items() if isinstance(v, tuple)
+    }
+    counts = len(scenario.users), len(scenario.targets)
+    chosen |= {key: getattr(scenario, key).chosen(members, "user", *counts) for key in keys.BOUNDS}
     return scenario.with_valid(chosen | {"streams": None, "objective": None})
 
 

@@ -27,7 +27,7 @@ def cell_dataset(
     variables = {
         name: (variable.dims, padded(name, cells[name], 1, sizes)[0])
         for name, variable in VARIABLES.items()
-        if name in cells
+        if name in cells and (name != "tx_extra" or scene.extra_beams)
     }
     x, y, *rest = point[0].T
     place = {"x": x, "y": y, "slot": int(slot), "psi": scene.psi, "Q": scene.antennas}

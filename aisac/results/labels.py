@@ -2,8 +2,8 @@
 
 import json
 import sys
-from collections.abc import Collection, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Collection, Iterable, Mapping
+from functools import lru_cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,14 +12,21 @@ import xarray as xr
 from aisac.base import values
 from aisac.base.errors import AisacError
 from aisac.base.version import __version__
+from aisac.functions import Method
 from aisac.physics.scene import Scene
 from aisac.results.georeference import located
 from aisac.results.variables import Status, attributes, is_solved, member_labels
-from aisac.scenario import Grid, Scenario, channels, keys
+from aisac.scenario import Grid, Scenario, channels, keys, quantities
 from aisac.solvers import registry
 from aisac.solvers.interface import Solver
 
 ORIGIN = "aisac_sweep"  # begins the name of each Dask layer that reads from a sweep
+# The axes that can hold functions, with what reads a value. Their labels are names, like those of files.
+FUNCTION_AXES: dict[str, Callable[[Any], Any]] = {
+    "channel": channels.validated,
+    "design_for": quantities.validated,
+}
+LABELLED_AXES = (*FUNCTION_AXES, *keys.SURFACES, "layout")
 SEVERAL_SWEEPS = (
     "Joined or relabelled sweeps keep the attributes of the first alone: use each by itself, or make one "
     "sweep with Store.extend."
@@ -81,9 +88,46 @@ def metric_records(result: xr.Dataset) -> dict[str, dict[str, Any]]:
     return {record["name"]: record for record in records if record["name"] in result.data_vars}
 
 
+class OptionAxis(str):
+    """The dimension of a function's option. It stays one where a later release adds a setting of its name."""
+
+
+def as_axis(dim: str, methods: Iterable[Any]) -> str:
+    """Marked as an `OptionAxis`, if one of a sweep's methods has such an option."""
+    is_option = dim not in keys.OF_FORMAT_3 and any(dim in getattr(each, "options", ()) for each in methods)
+    return OptionAxis(dim) if is_option and setting_of(dim) else dim
+
+
 def setting_of(dim: str) -> str | None:
-    """The scenario's setting that a dimension varies, if it varies one."""
-    return "antennas" if dim == "Q" else dim if dim in keys.NAMES else None
+    """The scenario's setting, or the one bound, that a dimension varies, if it varies one."""
+    if isinstance(dim, OptionAxis):
+        return None
+    return "antennas" if dim == "Q" else dim if dim in keys.NAMES or keys.bound_in(dim) else None
+
+
+def value_in(scenario: Scenario, dim: str) -> Any:
+    """Of the setting or the bound that a dimension varies. None if there is none."""
+    if bound := keys.bound_in(dim):
+        return getattr(scenario, bound[0]).get(bound[1])
+    return getattr(scenario, dim, None)
+
+
+def functions_in(scenario: Scenario, axes: Mapping[str, Iterable[Any]]) -> list[Method]:
+    """A sweep's channel functions and those of its problems, whose options can be axes."""
+    found = [*scenario.at_least, *scenario.at_most]
+    for dim, read in FUNCTION_AXES.items():
+        given = axes.get(dim, [getattr(scenario, dim)])
+        found += [values.checked(dim, each, read) for each in given if each is not None]
+    return [each for each in found if isinstance(each, Method)]
+
+
+def axes_of(result: xr.Dataset) -> dict[str, list[Any]]:
+    """The values along each axis of a result's sweep, as they are recorded."""
+    axes: dict[str, list[Any]] = json.loads(result.attrs.get("axes", "{}"))
+    if all(dim in keys.OF_FORMAT_3 or dim == "Q" or not setting_of(dim) for dim in axes):
+        return axes
+    methods = [*solvers_of(result).values(), *functions_in(recorded_scenario(result.attrs["scenario"]), axes)]
+    return {as_axis(dim, methods): members for dim, members in axes.items()}
 
 
 def scenario_of(result: xr.Dataset) -> Scenario:
@@ -118,18 +162,19 @@ def scenario_of(result: xr.Dataset) -> Scenario:
     if len({origin[0] for origin in lazy_origins(result)}) > 1:
         raise AisacError(f"This Dataset draws on several scenarios. {SEVERAL_SWEEPS}")
     scenario = recorded_scenario(result.attrs["scenario"])
-    axes = json.loads(result.attrs.get("axes", "{}"))
+    axes = axes_of(result)
     changes = {dim: _selected(result, dim, members) for dim, members in axes.items() if setting_of(dim)}
     for name, label in result.coords.variables.items():
         is_added = name not in axes and setting_of(str(name)) and label.size == 1
-        if is_added and getattr(scenario, str(name), None) != _rounded(label.values.item()):
+        if is_added and value_in(scenario, str(name)) != _rounded(label.values.item()):
             raise AisacError(
                 f"{name} = {values.shown(label.values.item())} is not its scenario's. {SEVERAL_SWEEPS}"
             )
     if changes := {dim: value for dim, value in changes.items() if value is not None}:
         scenario = recorded_scenario(result.attrs["scenario"], json.dumps(changes))
     if callable(scenario.channel):
-        scenario = scenario.model_copy(update={"channel": _channel_of(result, scenario.channel, axes)})
+        scenario = scenario.model_copy(update={"channel": _function_of(result, axes, scenario.channel)})
+    scenario = scenario.with_problem_functions(partial(_function_of, result, axes))
     if (z := _of_one_slot(result, "z")) > 0 and z != scenario.altitude_m:
         scenario = scenario.model_copy(update={"altitude_m": z, "levels_m": None})
     is_chosen = "sensing_floor_db" in result.data_vars  # in a sweep it is a coordinate
@@ -141,12 +186,14 @@ def _of_one_slot(result: xr.Dataset, name: str) -> float:
     return np.nan if variable is None or variable.ndim else float(variable)
 
 
-def _channel_of(result: xr.Dataset, cached: Any, axes: Mapping[str, list[Any]]) -> Any:
+def _function_of(result: xr.Dataset, axes: Mapping[str, list[Any]], cached: Any) -> Any:
     """With the options that are selected. The function may have been defined since it was cached."""
-    channel = channels.validated(cached.recorded()) if cached.function is None else cached
-    chosen = {dim: _selected(result, dim, axes[dim]) for dim in cached.options.keys() & axes.keys()}
+    read = channels.validated if cached.kind == "channel" else quantities.validated
+    function = read(cached.recorded()) if cached.function is None else cached
+    swept = (dim for dim in axes if dim in cached.options and not setting_of(dim))
+    chosen = {str(dim): _selected(result, dim, axes[dim]) for dim in swept}
     chosen = {dim: value for dim, value in chosen.items() if value is not None}
-    return cast(Any, channel).using(**chosen) if chosen else channel
+    return cast(Any, function).using(**chosen) if chosen else function
 
 
 @lru_cache(maxsize=16)
@@ -187,7 +234,7 @@ def _selected(result: xr.Dataset, dim: str, members: list[Any]) -> Any:
     if result.variables[dim].size != 1:
         return None
     label = result.variables[dim].values.item()
-    if dim in ("channel", *keys.SURFACES) and label in (labels := member_labels(members)):
+    if dim in LABELLED_AXES and label in (labels := member_labels(members)):
         return members[labels.index(label)]
     # A setting that is no number or word is labelled by its place in the sweep.
     if not isinstance(label, str) and any(isinstance(value, list) for value in members):

@@ -17,6 +17,7 @@ from aisac.results.labels import metric_records, recorded_scenario
 from aisac.results.selections import read
 from aisac.results.variables import THROUGHPUT_UNITS, is_solved
 from aisac.scenario import Scenario
+from aisac.scenario.quantities import name_of
 
 SAMPLES = ("user_seed", "draw", "run")
 CONFIDENCE = 0.95
@@ -96,10 +97,14 @@ def measures(result: xr.Dataset, quantity: str | None = None) -> xr.Dataset:
 
 
 def _one_number(result: xr.Dataset, name: str, record: Mapping[str, Any]) -> xr.DataArray:
-    """A metric for each cell or slot, as planners seek it: the users' sum, or the worst target's."""
+    """A metric for each cell or slot, as planners seek it: the users' sum, or the worst target's.
+
+    Of the one that the beams are designed for, the worst user's counts too.
+    """
     metric = result[name]
     within = [dim for dim in ("user", "uav", "stream", "target") if dim in metric.dims]
-    if record["per"] == "user":
+    objective = recorded_scenario(result.attrs["scenario"]).design_for if "scenario" in result.attrs else ""
+    if record["per"] == "user" and name != name_of(objective):
         metric = metric.sum(within, min_count=1, keep_attrs=True)
     elif within and metric.size:
         metric = (metric.max if record["minimise"] else metric.min)(within, keep_attrs=True)

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from aisac.base.attachments import Attachment
 from aisac.physics.given import given_variables
+from aisac.scenario import keys
+from aisac.scenario.quantities import BUILT_IN_METRICS, CELL_VARIABLES, Traits
 
 if TYPE_CHECKING:
     from aisac.physics.scene import Scene
@@ -136,6 +138,7 @@ _LABELS = {
     "users": ("user layout", "1"),
     "targets": ("target layout", "1"),
     "rcs": ("radar cross-section", "m2"),
+    "spacing": ("spacing", "wavelengths"),
     "energy_price": ("energy price", "bit/s/Hz/W"),
     "history": ("throughput after each outer iteration", THROUGHPUT_UNITS),
     "speed": ("speed on the way to the next slot's waypoint", "m/s"),
@@ -175,6 +178,9 @@ def attributes(name: str, variable: CellVariable | None = None) -> dict[str, Any
     stem, _, suffix = name.rpartition("_")
     if variable := variable or VARIABLES.get(name):
         long_name, units = variable.long_name, variable.units
+    elif bound := keys.bound_in(name):
+        long_name = f"{bound[1]}, {bound[0]}".replace("_", " ")
+        units = (CELL_VARIABLES | BUILT_IN_METRICS).get(bound[1], Traits(None, "1")).units
     elif name in _LABELS:
         long_name, units = _LABELS[name]
     elif stem and suffix in _UNITS_BY_SUFFIX:
@@ -210,12 +216,17 @@ def variable_names(has_given_channels: bool, extra_beams: int = 0, uavs: int = 1
 
 
 def member_labels(members: Sequence[Any]) -> list[Any]:
-    """Of a swept setting's values as they are recorded: a file's name, a function's label, else the value."""
+    """Of a swept setting's values as they are recorded: a file's name, a function's label, else the value.
+
+    A list is named by its place, as in "list 2".
+    """
     names = [member[:-33] if Attachment.matches(member) else member for member in members]
     labels = []
-    for member, name in zip(members, names, strict=True):
+    for place, (member, name) in enumerate(zip(members, names, strict=True)):
         if isinstance(member, Mapping):
             name = member.get("label", member)
+        elif isinstance(member, list | tuple) and len(members) > 1:
+            name = f"list {place}"
         elif Attachment.matches(member) and names.count(name) > 1:
             name = member[:-24]  # with the start of its digest
         labels.append("none" if member is None else name)

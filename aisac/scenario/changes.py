@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from aisac.base import values
 from aisac.base.attachments import Attachment
 from aisac.base.errors import SettingError
-from aisac.scenario import keys, kinds, link_budget
+from aisac.scenario import keys, kinds, link_budget, quantities
 from aisac.scenario.anchors import notes_after_move
 from aisac.scenario.declarations import Declarations
 from aisac.scenario.site import place, timing
 
 _PLACES = ("width_m", "height_m", "start", "end", "targets")
-_OPTIONAL = {key for key, field in Declarations.model_fields.items() if field.default is None}
+_OPTIONAL = {
+    key for key, field in Declarations.model_fields.items() if type(None) in get_args(field.annotation)
+}
 
 
 def apply_changes(
@@ -24,8 +26,8 @@ def apply_changes(
     Files that ``settings`` names are relative to ``folder``. What they leave out comes from ``preset``.
     """
     merged, changed = by_canonical_key(settings), by_canonical_key(changes)
-    for key in _OPTIONAL & changed.keys():  # TOML has no word for it
-        changed[key] = None if str(changed[key]).lower() == "none" else changed[key]
+    for given in (merged, changed):  # TOML has no word for None
+        given |= {key: None for key in _OPTIONAL & given.keys() if str(given[key]).lower() == "none"}
     merged, changed = _later_counts(merged), _later_counts(changed)
     if preset := by_canonical_key(preset):
         rest = {key: value for key, value in preset.items() if key not in _PLACES}
@@ -35,7 +37,10 @@ def apply_changes(
         merged["read_from"] = tuple((dict(merged.get("read_from", ())) | notes).items())
     for key, value in sorted(changed.items(), key=lambda item: item[0].partition(".")[2] not in ("", "file")):
         group, _, part = key.partition(".")
-        merged[group] = _changed_table(group, merged.get(group), part, value) if part else value
+        if part and group in keys.BOUNDS:
+            merged[group] = _changed_bounds(group, merged, part, value)
+        else:
+            merged[group] = _changed_table(group, merged.get(group), part, value) if part else value
     placed = place(merged, touched(changed), folder)
     is_fitted = placed.get("origin") is not None and merged.get("origin") is None
     if not preset or is_fitted:  # an area that was fitted to degrees has no use for the preset's places
@@ -123,6 +128,17 @@ def _changed_table(key: str, given: Any, part: str, value: Any) -> dict[str, Any
         # A path on the command line is relative to where it was typed.
         value = str(Path(value).absolute()) if isinstance(value, str | Path) else value
     return {**table, part: value}
+
+
+def _changed_bounds(key: str, settings: Mapping[str, Any], name: str, value: Any) -> dict[Any, Any]:
+    """For a change such as ``at_least.power``. A function that the problem lacks comes as its one entry."""
+    bounds = {each: values.checked(each, settings.get(each), quantities.entries) for each in keys.BOUNDS}
+    if not isinstance(value, Mapping):
+        held = (*bounds[key], settings.get("design_for"), *bounds["at_least"], *bounds["at_most"])
+        value = {next((each for each in held if quantities.is_called(each, name)), name): value}
+    return {each: limit for each, limit in bounds[key].items() if not quantities.is_called(each, name)} | {
+        **value
+    }
 
 
 def check_seed(seed: Any) -> int:

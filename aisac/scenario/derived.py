@@ -1,13 +1,15 @@
 """What follows from the settings alone. The checks and the airspace take this, and `Scenario` takes them."""
 
 import math
+from collections.abc import Callable
+from typing import Self
 
 from aisac.scenario import link_budget
 from aisac.scenario.channels import BUILDINGS, FREE_SPACE, ChannelFunction, usual_if_infeasible
 from aisac.scenario.declarations import Declarations
 from aisac.scenario.grid import Grid
 from aisac.scenario.kinds import Point
-from aisac.scenario.quantities import CELL_VARIABLES, Quantity
+from aisac.scenario.quantities import CELL_VARIABLES, Bounds, MetricFunction, Quantity
 from aisac.scenario.surface import Surface, surface_of
 from aisac.scenario.tracks import is_track, position_at
 
@@ -81,6 +83,20 @@ class Settings(Declarations):
     def reports_floors(self) -> bool:
         """Whether summaries give ``floors_missed``, because it says more than ``feasible`` does."""
         return self.may_hide or self.keeps_most_floors or bool(self.at_least or self.at_most)
+
+    def with_problem_functions(self, change: Callable[[MetricFunction], MetricFunction]) -> Self:
+        """With each function of the problem replaced by what ``change`` makes of it."""
+        if all(isinstance(each, str) for each in (self.design_for, *self.at_least, *self.at_most)):
+            return self
+
+        def changed(quantity: Quantity) -> Quantity:
+            return quantity if isinstance(quantity, str) else change(quantity)
+
+        bounds = {
+            key: Bounds({changed(quantity): limit for quantity, limit in getattr(self, key).items()})
+            for key in ("at_least", "at_most")
+        }
+        return self.model_copy(update={"design_for": changed(self.design_for), **bounds})
 
     @property
     def problem_metrics(self) -> tuple[Quantity, ...]:

@@ -32,6 +32,8 @@ LISTED_BY = {
     key: each for key, field in declarations.Declarations.model_fields.items() if (each := about(field).each)
 }
 USER_SEED = "user_seed"
+BOUNDS = ("at_least", "at_most")
+_ONE_BOUND = re.compile(r"(?:beams\.)?(at_least|at_most)[._](.+)", re.IGNORECASE)
 PRESET = "preset"  # of a file, and gone once that is loaded
 SURFACES = ("buildings", "terrain")
 # Settings that stand for another, which they replace while they are set.
@@ -76,14 +78,24 @@ def qualified(key: str) -> str:
     """A setting as its file spells it, such as ``flight.slots``."""
     if key in GROUPS:
         return f"{key}.positions"
-    return f"{_TABLE_OF[key]}.{key}" if key in _TABLE_OF else _SPELLED.get(key, key)
+    table = _TABLE_OF.get(bound[0] if (bound := bound_in(key)) else key)
+    return f"{table}.{key}" if table else _SPELLED.get(key, key)
+
+
+def bound_in(spelling: str) -> tuple[str, str] | None:
+    """The setting and the quantity's name, of one bound as in ``at_least.power`` or ``at_least_power``."""
+    found = _ONE_BOUND.fullmatch(spelling.strip())
+    return (found[1].lower(), found[2]) if found else None
 
 
 def canonical(spelling: str) -> str:
     """The setting that ``slots``, ``flight.slots`` or ``Q`` means.
 
     Keys of ``[users]`` and ``[targets]`` keep their table, as in ``users.file``, and so do a surface's.
+    So does one bound, as in ``at_least.power``.
     """
+    if bound := bound_in(spelling):
+        return ".".join(bound)
     table, _, key = spelling.strip().lower().rpartition(".")
     key = _ALIASES.get(key, key)
     if table in GROUPS and key in GROUP_KEYS:

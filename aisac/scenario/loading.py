@@ -11,18 +11,23 @@ from aisac.base.errors import AisacError, SettingError, check_choice, nearest
 from aisac.base.values import shown
 from aisac.readers.text import read_text
 from aisac.scenario import keys
+from aisac.scenario.quantities import with_functions
 from aisac.scenario.settings import Scenario
 
 PRESETS = {path.stem: path for path in (Path(__file__).parent / "presets").glob("*.toml")}
 
 
-def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -> Scenario:
+def load_scenario(
+    source: str | os.PathLike[str] = "paper", /, *, metrics: Any = None, **changes: Any
+) -> Scenario:
     """Read a scenario from a preset or a TOML file.
 
     Parameters
     ----------
     source
         ``"paper"``, ``"field"``, or the path of a file.
+    metrics
+        Your own functions that the file names under ``[beams]``. A file never loads code by itself.
     **changes
         Settings that replace those of the source. They apply before anything is checked.
 
@@ -46,6 +51,7 @@ def load_scenario(source: str | os.PathLike[str] = "paper", /, **changes: Any) -
     path = _locate(source)
     try:
         settings = {"name": path.stem, **_flatten(tomllib.loads(read_text(path)))}
+        settings = with_functions(settings, metrics if isinstance(metrics, list | tuple) else [metrics])
         preset = _preset(changes.pop(keys.PRESET, settings.pop(keys.PRESET, None)))
         scenario = Scenario.from_changes(settings, changes, path.parent, preset).reviewed(keys.NAMES)
     except tomllib.TOMLDecodeError as error:

@@ -1,6 +1,6 @@
 """The values of ``design_for``, ``at_least`` and ``at_most``: cell variables, metrics, and bounds on them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -94,6 +94,11 @@ def validated(value: Any) -> Quantity:
     if isinstance(value, str):
         if value in _UNFIT:
             raise ValueError(f"cannot be part of the beam problem: {value} {_UNFIT[value]}")
+        if ":" in value:
+            raise ValueError(
+                f"names the function {value}, and no code is loaded for a name alone: add --metric {value}, "
+                "or in Python pass the function, as in load_scenario(file, metrics=[function])"
+            )
         if value not in _NAMED:
             raise ValueError(
                 f"names the unknown quantity {value!r}: did you mean {nearest(value, _NAMED)}? Choose from "
@@ -110,6 +115,39 @@ def validated(value: Any) -> Quantity:
     return function
 
 
+def entries(value: Any) -> dict[Any, Any]:
+    """The limits by quantity, still unchecked, of a dictionary or of the pairs of `Bounds.recorded`."""
+    if value is None or isinstance(value, Mapping):
+        return dict(value or {})
+    if isinstance(value, list | tuple) and all(
+        isinstance(pair, list | tuple) and len(pair) == 2 for pair in value
+    ):
+        return {validated(quantity): limit for quantity, limit in value}
+    raise ValueError('must be a table of quantities and their bounds, such as {"power": 2}')
+
+
+def is_called(given: Any, name: str) -> bool:
+    """Whether a quantity, checked or not, has this name."""
+    return (given if isinstance(given, str) else getattr(given, "__name__", None)) == name
+
+
+def with_functions(settings: Mapping[str, Any], functions: Sequence[Any]) -> dict[str, Any]:
+    """A file's settings with these functions wherever it names one, as NAME or as FILE.py:NAME."""
+    functions = [each for each in functions if callable(each)]
+    by_name = {getattr(getattr(each, "function", None), "__name__", None): each for each in functions}
+    by_name |= {getattr(each, "__name__", None): each for each in functions}
+
+    def found(given: Any) -> Any:
+        is_own = isinstance(given, str) and given not in _NAMED
+        return by_name.get(given.rpartition(":")[2], given) if is_own else given
+
+    changed = {key: found(settings[key]) for key in {"design_for"} & settings.keys()}
+    for key in ("at_least", "at_most"):
+        if isinstance(bounds := settings.get(key), Mapping):
+            changed[key] = {found(quantity): limit for quantity, limit in bounds.items()}
+    return {**settings, **changed}
+
+
 class Bounds(Mapping[Quantity, Limit]):
     """The value of ``at_least`` or ``at_most``: an immutable dictionary in the order of its names."""
 
@@ -121,17 +159,12 @@ class Bounds(Mapping[Quantity, Limit]):
         """From a dictionary, or from the pairs of `recorded`. A limit of None is no bound."""
         if isinstance(value, cls):
             return value
-        is_paired = isinstance(value, list | tuple) and all(
-            isinstance(pair, list | tuple) and len(pair) == 2 for pair in value
-        )
-        if not (value is None or is_paired or isinstance(value, Mapping)):
-            raise ValueError('must be a table of quantities and their bounds, such as {"power": 2}')
         found: dict[Quantity, Limit] = {}
-        for given, limit in value.items() if isinstance(value, Mapping) else value or ():
+        for given, limit in entries(value).items():
             name = name_of(quantity := validated(given))
             if name in map(name_of, found):
                 raise ValueError(f"has two quantities called {name}")
-            if limit is not None:
+            if limit is not None and not (isinstance(limit, str) and limit.lower() == "none"):
                 try:
                     found[quantity] = kinds.numbers_within(-1e100, 1e100)(limit)
                 except ValueError as error:
@@ -154,6 +187,20 @@ class Bounds(Mapping[Quantity, Limit]):
 
     def __repr__(self) -> str:
         return f"{{{', '.join(f'{name_of(key)} = {values.shown(limit)}' for key, limit in self.items())}}}"
+
+    def changed(self, limits: Mapping[str, Limit]) -> "Bounds":
+        """With other limits for the quantities of these names."""
+        return Bounds({key: limits.get(name_of(key), limit) for key, limit in self.items()})
+
+    def chosen(self, indices: Sequence[int], per: str, users: int, targets: int) -> "Bounds":
+        """For these alone of each "user" or "target", of which there were so many."""
+        return self.changed(
+            {
+                name_of(key): tuple(limit[index] for index in indices)
+                for key, limit in self.items()
+                if isinstance(limit, tuple) and listed_by(key, limit, users, targets) == per
+            }
+        )
 
     def identity(self) -> list[Any]:
         return [[key if isinstance(key, str) else key.identity(), limit] for key, limit in self.items()]

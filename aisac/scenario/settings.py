@@ -15,7 +15,7 @@ from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
 from aisac.scenario.channels import ChannelFunction
 from aisac.scenario.derived import Settings
-from aisac.scenario.display import as_html
+from aisac.scenario.display import as_html, problem_words
 from aisac.scenario.quantities import Bounds, MetricFunction
 from aisac.scenario.site.summary import summarise, warn_of_absences
 from aisac.scenario.surface.extent import described
@@ -145,14 +145,14 @@ class Scenario(Settings):
         return {key: value for key, value in self if key in keys.OF_FORMAT_1 or value != fields[key].default}
 
     def summary(self) -> dict[str, str]:
-        """What was read: users, targets, zones, buildings, terrain and the area.
+        """What was read: users, targets, zones, buildings, terrain, the area and any beam problem of its own.
 
         Returns
         -------
         dict
             A text for each label, as ``aisac check`` prints them.
         """
-        return summarise(self) | described(self)
+        return summarise(self) | described(self) | problem_words(self)
 
     def _repr_html_(self) -> str:
         return as_html(self, self.summary())

@@ -82,7 +82,9 @@ class Store(Flights, Upkeep):
             Functions, or names of built-in metrics. Each becomes a variable, which is computed from the cells
             and kept beside them.
         **axes
-            A list of values for any setting, or for an option of a solver or a channel function.
+            A list of values for any setting, or for an option of a solver, a channel function or a metric
+            in the beam problem. ``at_least={"power": [1, 2]}`` makes the axis ``at_least_power``, and
+            leaves the scenario's other bounds as they are. So does ``at_most``.
 
         Returns
         -------

@@ -28,14 +28,14 @@ def released(name, tmp_path):
 
 def add_variable(patch):
     """One that sorts before all others, and so would shift every offset in a pack."""
-    describe = evaluation.describe_beams
+    describe = evaluation.named
 
-    def with_beam_power(scene, points, beams):
-        cells = describe(scene, points, beams)
+    def with_beam_power(*arguments):
+        cells = describe(*arguments)
         return cells | {"beam_power": (abs(cells["tx_user"]) ** 2).sum(axis=-1)}
 
     patch.setitem(VARIABLES, "beam_power", CellVariable("power of a user's beam", "W", ("user",)))
-    patch.setattr(evaluation, "describe_beams", with_beam_power)
+    patch.setattr(evaluation, "named", with_beam_power)
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -65,7 +65,7 @@ def test_a_new_landscape_records_it_and_outlasts_a_release_without_it(small, sto
         store.compact()
     assert store.status(repair=True)["repaired"] == store.status(verify=True)["damaged"] == []
     add_variable(monkeypatch)
-    monkeypatch.setattr(evaluation, "describe_beams", None)
+    monkeypatch.setattr(evaluation, "named", None)
     assert store.open().beam_power.equals(expected)
     assert store.status(verify=True)["damaged"] == []
 

@@ -8,7 +8,7 @@ from typer import Option
 
 import aisac
 from aisac.base.errors import AisacError, AisacWarning
-from aisac.cli.app import AsJson, ChannelOption, Overwrite, Settings, SolverOption, Source, app
+from aisac.cli.app import AsJson, ChannelOption, MetricOption, Overwrite, Settings, SolverOption, Source, app
 from aisac.cli.printing import print_fields, print_json
 from aisac.cli.terminal import notify, printable
 
@@ -22,6 +22,7 @@ def check(
     policy: Annotated[str | None, Option(help="As for run.")] = None,
     solver: SolverOption = "fast",
     channel: ChannelOption = None,
+    metrics: MetricOption = None,
     settings: Settings = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the site, as PNG, SVG or PDF.")] = None,
     overwrite: Overwrite = False,
@@ -32,11 +33,12 @@ def check(
     from aisac.cli.function_files import load_functions
 
     changes = parsing.settings(settings or [], policy=policy, channel=channel)
-    [method] = load_functions(changes, solver=[solver])["solver"]
+    functions = load_functions(changes, solver=[solver], metric=metrics or ())
+    [method] = functions["solver"]
     caught: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True, action="always", category=AisacWarning) as caught:
-            scenario = aisac.load_scenario(source, **changes)
+            scenario = aisac.load_scenario(source, metrics=functions["metric"], **changes)
             cost = _cost(scenario, method)
     except AisacError:
         for warning in caught:  # a wrong guess may be what led to the refusal

@@ -56,7 +56,7 @@ def fly(
 
     changes = parsing.settings(settings or [], policy=policy, channel=channel)
     functions = load_functions(changes, solver=[solver], metric=metric or [])
-    scenario = aisac.load_scenario(source, **changes)
+    scenario = aisac.load_scenario(source, metrics=functions["metric"], **changes)
     with solving_on(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
         flight = results.fly(scenario, log, solver=functions["solver"][0], metrics=functions["metric"])

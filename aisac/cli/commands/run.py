@@ -74,7 +74,7 @@ def run(
     changes = parsing.settings(settings or [], policy=policy, channel=channel)
     found = load_functions(changes, optimise, solver=[solver], planner=[planner], metric=metrics or ())
     [method], [planning], [sought] = found["solver"], found["planner"], found["optimise"]
-    scenario = aisac.load_scenario(source, **changes)
+    scenario = aisac.load_scenario(source, metrics=found["metric"], **changes)
     with solving_on(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
         flight = results.plan(

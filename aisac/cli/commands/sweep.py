@@ -65,10 +65,10 @@ def sweep(
         raise AisacError(f"{flag}: no cell depends on the planner. Add --flights to sweep flights.")
     named = {"solver": [solver]} | ({"planner": [planner]} if flights else {})
     named |= {kind: axes[kind] for kind in ("solver", "planner", "channel") if kind in axes}
-    functions = load_functions(changes, optimise, **named, metric=metrics or ())
+    functions = load_functions(changes, optimise, axes, **named, metric=metrics or ())
     given = axes | {kind: functions[kind] if kind in axes else functions[kind][0] for kind in named}
     given |= {"metrics": functions["metric"]} | ({"optimise": functions["optimise"][0]} if optimise else {})
-    scenario = aisac.load_scenario(source, **changes)
+    scenario = aisac.load_scenario(source, metrics=functions["metric"], **changes)
     with solving_on(scheduler), progress_bar() as progress:
         results = aisac.Store(store, progress=progress)
         found = (

@@ -1,6 +1,6 @@
 """Numbers that follow from a solved cell: users' own, and the built-in ones."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,17 +17,23 @@ from aisac.scenario.quantities import BUILT_IN_METRICS, CELL_VARIABLES, Quantity
 BUILT_IN: dict[str, Metric] = {
     name: getattr(built_in, name) for name in (*BUILT_IN_METRICS, "throughput_bound")
 }
+# A user's metric may have the name of a later built-in or setting, since programs from before it do.
+_RESERVED = ("pattern_gain", "position_crb", "throughput_bound")
 
 
-def as_metric(given: Any, scenario: Scenario) -> Metric:
-    """From a built-in's name or a function, pinned and with its dimensions. Text never loads code."""
+def as_metric(given: Any, scenario: Scenario, also: Iterable[str] = ()) -> Metric:
+    """From a built-in's name or a function, pinned and with its dimensions. Text never loads code.
+
+    ``also`` has further names that the caller takes, for the message.
+    """
     if isinstance(given, str) and given not in BUILT_IN:
+        names = [*BUILT_IN, *also]
         raise AisacError(
-            f"metric {given!r} is unknown: did you mean {nearest(given, BUILT_IN)}? Choose from "
-            f"{', '.join(BUILT_IN)}, or give a function of your own."
+            f"metric {given!r} is unknown: did you mean {nearest(given, names)}? Choose from "
+            f"{', '.join(names)}, or give a function of your own."
         )
     found = Metric.of(BUILT_IN[given] if isinstance(given, str) else given)
-    if not found.is_built_in and (found.name in (*BUILT_IN, *keys.NAMES) or is_taken(found.name)):
+    if not found.is_built_in and (found.name in (*_RESERVED, *keys.OF_FORMAT_3) or is_taken(found.name)):
         raise AisacError(
             f"{found.name} is the name of a variable, a setting or a built-in metric: give yours another, "
             f'as with @aisac.metric(name="my_{found.name}").'

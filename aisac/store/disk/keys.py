@@ -40,10 +40,12 @@ _ALWAYS: tuple[str, ...] = ("throughput", "throughput_dl", "throughput_ul", "fea
 _ALWAYS += ("sinr_dl_db", "sinr_ul_db", "sinr_sensing_db", "tx_user", "rx_user", "tx_target", "rx_target")
 _WHERE: dict[str, Callable[["Spec"], bool]] = {
     "failed_steps": lambda spec: spec.solver.counts_failed_steps,
-    "outage_probability": lambda spec: spec.scene.is_uncertain,
+    "outage_probability": lambda spec: spec.scene.is_uncertain or _has_further_limits(spec.scene),
     "user_throughput": lambda spec: bool(spec.groups),
     **dict.fromkeys(OF_SIGHT, lambda spec: spec.scene.may_hide),
-    "floors_missed": lambda spec: _stores_floors_missed(spec.scene),
+    "floors_missed": lambda spec: (
+        spec.scene.may_hide or Problem.of(spec.scene).keeps_most_floors or _has_further_limits(spec.scene)
+    ),
     **dict.fromkeys(given_variables(1), lambda spec: spec.scene.has_given_channels and spec.scene.uavs == 1),
     **dict.fromkeys(given_variables(2), lambda spec: spec.scene.has_given_channels and spec.scene.uavs > 1),
     **dict.fromkeys(HOMES, lambda spec: spec.scene.uavs > 1),
@@ -51,10 +53,9 @@ _WHERE: dict[str, Callable[["Spec"], bool]] = {
 }
 
 
-def _stores_floors_missed(scene: Scene) -> bool:
-    """Also where planners count them, and where counting them again could take a user's function."""
-    problem = Problem.of(scene)
-    return scene.may_hide or problem.keeps_most_floors or bool(problem.constraints)
+def _has_further_limits(scene: Scene) -> bool:
+    """Whether a cell can be infeasible with every floor kept, so that its status says nothing of them."""
+    return bool(scene.at_least or scene.at_most) or scene.power_limit != "total"
 
 
 def digest(content: Any) -> str:
@@ -215,7 +216,11 @@ class Spec:
 
         A crowd's are of 4 to 16 MiB, which keeps its files few.
         """
-        largest = 16 * max(self.sizes["user"], self.sizes["target"]) * self.sizes["antenna"]
+        largest = (
+            16
+            * max(1, *(self.sizes.get(dim, 0) for dim in ("user", "target", "beam")))
+            * self.sizes["antenna"]
+        )
         if self.groups:
             most = max(1, min(max(2**22 // largest, self.size // 16), 2**24 // largest))
         else:

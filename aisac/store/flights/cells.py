@@ -20,7 +20,7 @@ from aisac.scenario.airspace import levels_of
 from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import LoosePoints, Spec
 from aisac.store.disk.landscape import MESSAGE
-from aisac.store.flights.goals import cell_table, needed_variables
+from aisac.store.flights.goals import Goal, cell_table, needed_variables, sensing_only_costs
 from aisac.store.flights.loaded import Loaded
 from aisac.store.solving import timing
 from aisac.store.solving.filling import Batch, Filler
@@ -48,7 +48,7 @@ class StoredCells(CellValues):
         solver: Solver,
         *,
         solves: bool,
-        optimise: Metric | None = None,
+        optimise: Goal | None = None,
         layers: Sequence[tuple[LevelGrid, ...]] = (),
     ) -> None:
         self.filler, self.scenario, self.solver, self.solves = filler, scenario, solver, solves
@@ -56,7 +56,8 @@ class StoredCells(CellValues):
         self.members = as_members(self.groups or (tuple(range(len(scenario.users))),))
         self._levels = tuple(LevelGrid(scenario.grid, level) for level in levels_of(scenario))
         self._layers, self._is_static = layers or [self._levels] * scenario.slots, scenario.is_static
-        self.optimise, self._names = optimise, needed_variables(scenario)
+        self.optimise, self._names = optimise, needed_variables(scenario, optimise)
+        self._has_estimates = not optimise and sensing_only_costs(scenario)
         self._by_slot: dict[tuple[int, int, int], tuple[Loaded, ...]] = {}
         self._by_spec: dict[Spec, Loaded] = {}
         self._tables: dict[tuple[Loaded, ...], CellTable] = {}
@@ -85,8 +86,8 @@ class StoredCells(CellValues):
         return self._by_slot[when]
 
     def cell_seconds(self, slot: int, psi: int) -> float:
-        """Sensing need not cost a metric anything, so there are no estimates of one."""
-        return 0.0 if self.optimise else self.landscape(slot, psi)[0].seconds
+        """Sensing need not cost any other goal anything, so there are no estimates of one."""
+        return self.landscape(slot, psi)[0].seconds if self._has_estimates else 0.0
 
     def are_stored(self, requests: Iterable[Request]) -> bool:
         wanted = self._wanted(requests).items()

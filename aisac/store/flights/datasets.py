@@ -23,7 +23,7 @@ from aisac.solvers import registry
 from aisac.store.disk.keys import digest
 from aisac.store.flights import POSE
 from aisac.store.flights.cells import StoredCells
-from aisac.store.flights.goals import one_number
+from aisac.store.flights.goals import Goal, goal_for
 from aisac.store.flights.service import with_service
 
 Variables = dict[str, tuple[Any, Any]]
@@ -49,7 +49,7 @@ def flight_dataset(
     is_level = (points[..., 2:] == (scenario.altitude_m, 0, 0, 0)).all()
     path = [points[..., : 2 if is_level else None].tolist()] if planner not in PLANNERS else []
     identity = [scenario.identity(), label, solver.label, *revisions.values(), *identities.values()]
-    identity += [cells.optimise.identity(), cells.optimise.minimise] if cells.optimise else []
+    identity += cells.optimise.identity() if cells.optimise else []
     attributes = {
         "name": f"{scenario.name}-{label}-{digest(identity + path)[:8]}",
         "scenario_name": scenario.name,
@@ -62,11 +62,16 @@ def flight_dataset(
         "energy_j": float(flight.propulsion_power.values.sum() * scenario.slot_s),
     }
     attributes |= {} if isinstance(planner, str) else {"planner_identity": json.dumps(planner.identity())}
-    attributes |= {"optimise": cells.optimise.name} if cells.optimise else {}
+    if (goal := cells.optimise) or scenario.design_for != "throughput":
+        attributes["optimise"] = goal.name if goal else "throughput"
+    if goal and not goal.metric and not goal.dims:
+        attributes[f"average_{goal.name}"] = float(flight[goal.name].values.mean())
     attributes |= {"metrics": json.dumps([metric.recorded() for metric in metrics])} if metrics else {}
     for metric in metrics:
         flight[metric.name].attrs = {"long_name": metric.long_name, "units": metric.units}
-        attributes[f"average_{metric.name}"] = _average(metric, flight, plan, cells.members)
+        attributes[f"average_{metric.name}"] = _average(
+            goal_for(metric, scenario), flight, plan, cells.members
+        )
     attributes |= {"search": "lazy"} if plan.is_lazy else {}
     attributes |= {"group_size": sizes["stream"]} if "stream" in sizes else {}
     if scenario.reports_fairness:
@@ -85,15 +90,12 @@ def fairness_of(flight: xr.Dataset) -> dict[str, float]:
     }
 
 
-def _average(metric: Metric, flight: xr.Dataset, plan: Plan, members: IntArray) -> float:
+def _average(goal: Goal, flight: xr.Dataset, plan: Plan, members: IntArray) -> float:
     """Of the number that planners seek, over the time for which there is one."""
-    values, weights, (slots, groups) = (
-        flight[metric.name].values,
-        np.ones(len(plan.shares)),
-        plan.shares.nonzero(),
-    )
-    if metric.dims:
-        values, weights = one_number(metric, values, members[groups] >= 0), plan.shares[slots, groups]
+    values, weights = flight[goal.name].values, np.ones(len(plan.shares))
+    if goal.dims:
+        slots, groups = plan.shares.nonzero()
+        values, weights = goal.one_number(values, members[groups] >= 0), plan.shares[slots, groups]
     exists = ~np.isnan(values)
     return float(np.average(values[exists], weights=weights[exists])) if exists.any() else np.nan
 

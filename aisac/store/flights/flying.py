@@ -1,6 +1,7 @@
 """From a planner, or from a user's path, to a flight."""
 
 from collections.abc import Iterable
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple, cast
 
@@ -29,15 +30,16 @@ from aisac.planning.planners import (
 from aisac.planning.policies import schedule
 from aisac.planning.task import Route
 from aisac.planning.values import Request
-from aisac.results.metrics import Metric, as_metric, as_metrics
+from aisac.results.metrics import Metric, as_metrics
 from aisac.scenario import Scenario
 from aisac.scenario.airspace import levels_of
 from aisac.scenario.fleet import alone
 from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import Spec
+from aisac.store.flights.between_looks import planned_twice_if_needed
 from aisac.store.flights.cells import LevelGrid, StoredCells
 from aisac.store.flights.datasets import flight_dataset
-from aisac.store.flights.goals import seeking
+from aisac.store.flights.goals import Goal, goal_of, seeking
 from aisac.store.flights.joint import FleetCells, with_streams_by_uav
 from aisac.store.flights.owned import loose_points
 from aisac.store.solving.filling import Batch, Filler
@@ -54,16 +56,14 @@ class Order(NamedTuple):
     solver: Solver
     planner: Planner = GIVEN
     solves: bool = True
-    optimise: Metric | None = None
+    optimise: Goal | None = None
     metrics: tuple[Metric, ...] = ()  # to report, with the one to optimise
 
     def measuring(self, optimise: Any, metrics: Any) -> "Order":
         """With metrics as users give them."""
         listed = [] if metrics is None else list(metrics) if isinstance(metrics, list | tuple) else [metrics]
-        if isinstance(optimise, list | tuple):
-            raise AisacError("optimise takes one metric: write one that weighs these against each other.")
-        sought = None if optimise in (None, "throughput") else as_metric(optimise, self.scenario)
-        found = as_metrics([sought, *listed] if sought else listed, self.scenario)
+        sought = goal_of(self.scenario, optimise)
+        found = as_metrics([sought.metric, *listed] if sought and sought.metric else listed, self.scenario)
         for metric in found.values():
             metric.check_present()
             if self.scenario.has_turns and metric.name in ("turn_slot", "turn_group"):
@@ -111,7 +111,8 @@ def foreseen_jobs(cells: StoredCells, planner: Planner) -> list[Batch]:
 def needed_cells(scenario: Scenario, solver: Solver, planner: str = "optimal") -> tuple[dict[Spec, int], ...]:
     """By landscape, the fewest and the most cells that a plan solves in an empty store."""
     check_planner(scenario, planner)
-    cells = _EmptyStore(cast(Filler, None), scenario, solver, solves=True)
+    scenario = seeking(scenario, goal := goal_of(scenario, None))
+    cells = _EmptyStore(cast(Filler, None), scenario, solver, solves=True, optimise=goal)
     task = task_for(scenario, cells, planner)
     requests, is_lazy = foreseen_cells(task, planner)
     fewest = cells.count(requests, completes=planner in EXACT and not is_lazy)
@@ -143,10 +144,10 @@ def planned(filler: Filler, order: Order) -> xr.Dataset:
     cells = order.cells(filler)
     cells.solve(foreseen_jobs(cells, planner))
     task = task_for(scenario, cells, planner)
-    if order.optimise and order.solves and is_exhaustive(planner):
+    if order.optimise and (metric := order.optimise.metric) and order.solves and is_exhaustive(planner):
         specs = cells.count(task.cells_within_reach())
-        filler.fill_metrics([(spec, order.optimise) for spec in specs])
-    plan = plan_flight(scenario, planner, cells)
+        filler.fill_metrics([(spec, metric) for spec in specs])
+    plan = planned_twice_if_needed(cells, partial(plan_flight, scenario, planner))
     path = task.path(plan.route)
     return flight_dataset(cells, planner, order.metrics, plan, path, plan.route.places % scenario.grid.size)
 
@@ -163,7 +164,7 @@ def given(filler: Filler, order: Order, poses: FloatArray) -> xr.Dataset:
     off_grid = (LevelGrid(loose, scenario.altitude_m),)
     layers = [on_level[z] if is_on else off_grid for z, is_on in zip(path[:, 2], is_on_grid, strict=True)]
     cells = order.cells(filler, list(layers))
-    plan = plan_along(scenario, cells, places, path)
+    plan = planned_twice_if_needed(cells, partial(plan_along, scenario, places=places, points=path))
     return flight_dataset(cells, order.planner, order.metrics, plan, path, waypoints)
 
 

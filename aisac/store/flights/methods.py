@@ -56,7 +56,8 @@ class Flights(StoreCore):
         solve
             If false, plan from the stored cells alone, leave the beams out and save nothing.
         optimise
-            A metric to seek in place of throughput, after the fewest outages.
+            A metric or a cell variable to seek, after the fewest outages. By default the scenario's
+            ``design_for``.
         metrics
             Further metrics to report.
 

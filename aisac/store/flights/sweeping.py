@@ -17,8 +17,10 @@ from aisac.planning.custom import Planner, as_planner, label_of
 from aisac.planning.planners import is_exhaustive
 from aisac.planning.policies import error_bound
 from aisac.results.labels import labelled, provenance
+from aisac.results.metrics import Metric, as_metrics
 from aisac.results.statistics import feasible_throughput
 from aisac.scenario import Scenario
+from aisac.scenario.quantities import name_of
 from aisac.store.disk.keys import Spec
 from aisac.store.flights import FAIRNESS, SUMMARY, TRACKING, flying
 from aisac.store.flights.datasets import fairness_of
@@ -32,6 +34,7 @@ from aisac.tracking.expected import headline
 
 Summary = dict[str, float] | AisacError  # a flight's figures, or why there are none
 _MEANS = ("outage_probability", "floors_missed")  # over the slots
+_CELL_MEANS = ("power", "throughput_dl", "throughput_ul")  # the same, reported where planners seek them
 
 
 def sweep_flights(
@@ -45,10 +48,10 @@ def sweep_flights(
         Order(variant(scenario, at), with_options(solvers[at["solver"]], at), planners[at["planner"]])
         for at in choices
     ]
-    first = orders[0].measuring(optimise, metrics)  # which pins and tries the functions only once
+    orders = _measuring(orders, optimise, metrics)
+    first = orders[0]
     for name in {metric.name for metric in first.metrics} & axes.keys():
         raise AisacError(f"{name} is both a metric and an axis: rename the metric.")
-    orders = [order.measuring(first.optimise, first.metrics) for order in orders]
     for order in orders:
         order.check()
     _solve_foreseen(filler, orders)
@@ -56,17 +59,37 @@ def sweep_flights(
     _report_failures(summaries, choices)
     shape = tuple(map(len, axes.values()))
     names = [*_reported([order.scenario for order in orders], axes), *(each.name for each in first.metrics)]
+    goals = dict.fromkeys(order.optimise.name if order.optimise else None for order in orders)
+    names += [name for name in _CELL_MEANS if name in goals]
     rows = [each if isinstance(each, dict) else dict.fromkeys(names, np.nan) for each in summaries]
-    variables = {name: (tuple(axes), np.reshape([row[name] for row in rows], shape)) for name in names}
+    variables = {
+        name: (tuple(map(str, axes)), np.reshape([row[name] for row in rows], shape)) for name in names
+    }
     attributes = provenance(scenario, solvers) | {"axes": json.dumps(recorded(axes))}
     if lazy := sum(int(row.get("is_lazy", 0)) for row in rows):
         attributes["lazy_flights"] = lazy
     single = [dim for dim in ("planner", "solver") if is_one_solver(given[dim])]
-    attributes |= {"optimise": first.optimise.name} if first.optimise else {}
+    attributes |= {"optimise": first.optimise.name} if first.optimise and len(goals) == 1 else {}
     flights = xr.Dataset(labelled(variables), axis_coordinates(axes, as_given), attributes)
     for metric in first.metrics:
         flights[metric.name].attrs = {"long_name": f"average {metric.long_name}", "units": metric.units}
     return flights.squeeze(single)
+
+
+def _measuring(orders: list[Order], optimise: Any, metrics: Any) -> list[Order]:
+    """Each reports the metrics of all. A function is pinned and tried once, unless the problem holds it."""
+    first = orders[0].measuring(optimise, metrics)
+    sought = first.optimise.quantity if first.optimise and optimise is not None else optimise
+    shared = {metric.name: metric for metric in first.metrics}
+    for scenario in {order.scenario.design_for: order.scenario for order in orders}.values():
+        shared |= {name: each for name, each in as_metrics(None, scenario).items() if name not in shared}
+
+    def measuring(order: Order) -> Order:
+        own = {name_of(each): each for each in order.scenario.problem_metrics}
+        goal = own.get(sought.name, sought) if isinstance(sought, Metric) else sought
+        return order.measuring(goal, [each for name, each in shared.items() if name not in own])
+
+    return [measuring(order) for order in orders]
 
 
 def _planners(given: Any) -> dict[str, Planner]:
@@ -160,6 +183,6 @@ def _summary(filler: Filler, order: Order) -> Summary:
     summary = {name: flight.attrs[name] for name in SUMMARY} | fairness_of(flight) | tracking
     summary["feasible_throughput"] = float(feasible_throughput(flight).mean())
     summary |= {metric.name: flight.attrs[f"average_{metric.name}"] for metric in order.metrics}
-    summary |= {name: float(flight[name].mean()) for name in _MEANS}
+    summary |= {name: float(flight[name].mean()) for name in (*_MEANS, *_CELL_MEANS)}
     summary["people_served"] = flight.attrs.get("people_served", np.nan)
     return summary | {"is_lazy": "search" in flight.attrs}

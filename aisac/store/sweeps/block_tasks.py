@@ -40,7 +40,7 @@ class BlockTasks:
         self.origin = f"{digest(about['scenario'])}-{digest(about | {'name': None, 'metrics': None})}"
         self.groups = (recipe.group_count,) if recipe.grouping else ()
         self.cell_axes = 1 + len(recipe.dims) + len(self.groups)
-        names = variable_names(recipe.has_given_channels)
+        names = variable_names(recipe.has_given_channels, recipe.sizes.get("beam", 0))
         self.variables = {name: VARIABLES[name] for name in names if name != "user_throughput" or self.groups}
         self.variables |= {
             name: CellVariable(metric.long_name, metric.units, metric.dims)

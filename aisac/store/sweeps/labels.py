@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from aisac.base import values
+from aisac.results.labels import LABELLED_AXES
 from aisac.results.variables import attributes, member_labels
 from aisac.scenario import kinds
 from aisac.store.sweeps.axes import Axes, recorded
@@ -17,7 +18,7 @@ def labels(dim: str, members: Sequence[Any]) -> np.ndarray:
     """Layouts, and other values that are no number or word, are counted."""
     if dim == "policy":
         members = [kinds.policy_label(member) for member in members]
-    elif dim in ("channel", "buildings", "terrain"):
+    elif dim in LABELLED_AXES and not all(isinstance(member, tuple) for member in members):
         members = member_labels(recorded({dim: tuple(members)})[dim])
     if all(isinstance(member, str) for member in members):
         return np.array(members, dtype=object)
@@ -27,7 +28,7 @@ def labels(dim: str, members: Sequence[Any]) -> np.ndarray:
 
 
 def axis_coordinates(axes: Axes, as_given: Axes) -> dict[str, xr.Variable]:
-    shown = {dim: labels(dim, as_given.get(dim, members)) for dim, members in axes.items()}
+    shown = {str(dim): labels(dim, as_given.get(dim, members)) for dim, members in axes.items()}
     return {
         dim: xr.IndexVariable(dim, NearIndex(axis) if axis.dtype.kind == "f" else axis, attributes(dim))
         for dim, axis in shown.items()

@@ -16,7 +16,7 @@ from aisac.base.errors import AisacError, SettingError
 from aisac.functions import Method
 from aisac.physics.scene import Scene
 from aisac.planning.fairness.groups import Groups, as_groups
-from aisac.results.labels import SEVERAL_SWEEPS, scenario_of, setting_of, solvers_of
+from aisac.results.labels import SEVERAL_SWEEPS, functions_in, scenario_of, setting_of, solvers_of, value_in
 from aisac.results.metrics import Metric, as_metrics, recalled
 from aisac.scenario import Scenario
 from aisac.scenario.channels import RAY_TRACED
@@ -27,16 +27,16 @@ from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import Spec
 from aisac.store.sweeps.axes import (
     Axes,
-    channel_functions,
+    by_bound,
     check_count,
     dimension,
     from_record,
-    in_order,
     is_one_solver,
-    members_of,
     parse_axes,
     recorded,
+    swept_functions,
     variant,
+    with_more,
     with_options,
 )
 from aisac.store.sweeps.grouping import GroupTables
@@ -103,9 +103,10 @@ class Recipe:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        axes, as_given = (from_record(saved.get(key, ())) for key in ("axes", "as_given"))
         scenario = Scenario.from_settings(saved["scenario"])
         solvers = registry.from_record(saved["revisions"], saved.get("solvers", {}))
+        axes = from_record(saved.get("axes", ()), scenario, solvers.values())
+        as_given = {dim: tuple(members) for dim, members in saved.get("as_given", ())}
         grouping = GroupTables.from_json(saved.get("grouping"))
         metrics = _metrics(saved.get("metrics", ()))
         return cls(saved["name"], scenario, axes, saved["solver"], solvers, as_given, grouping, metrics)
@@ -115,13 +116,11 @@ class Recipe:
         """The recipe behind a sweep or a selection from one."""
         if not {"name", "axes", "scenario", "solver"} <= cells.attrs.keys():
             raise AisacError("This Dataset is not a sweep, or has lost its attributes.")
-        axes = from_record(json.loads(cells.attrs["axes"]).items())
-        scenario = Scenario.from_settings(json.loads(cells.attrs["scenario"]))
+        scenario, solvers = Scenario.from_settings(json.loads(cells.attrs["scenario"])), solvers_of(cells)
+        axes = from_record(json.loads(cells.attrs["axes"]).items(), scenario, solvers.values())
         solver = None if "solver" in axes else cells.attrs["solver"]
         grouping = GroupTables.from_json(json.loads(cells.attrs.get("grouping", "null")))
-        return cls(
-            cells.attrs["name"], scenario, axes, solver, solvers_of(cells), {}, grouping, _metrics_of(cells)
-        )
+        return cls(cells.attrs["name"], scenario, axes, solver, solvers, {}, grouping, _metrics_of(cells))
 
     @classmethod
     def under(cls, flight: xr.Dataset) -> Self:
@@ -135,7 +134,10 @@ class Recipe:
 
     def with_metrics(self, given: Any) -> Self:
         """With these too, as `as_metrics` takes them. One replaces any other of its name."""
-        recipe = replace(self, metrics=self.metrics | as_metrics(given, self.scenario))
+        sought: dict[str, Metric] = {}
+        for each in self.axes.get("design_for", ()):
+            sought |= as_metrics(None, variant(self.scenario, {"design_for": each}))
+        recipe = replace(self, metrics=sought | self.metrics | as_metrics(given, self.scenario))
         for name in recipe.metrics.keys() & self.axes.keys():
             raise AisacError(f"{name} is both a metric and an axis: rename the metric.")
         for scenario in self._combinations() if recipe.metrics else ():
@@ -149,13 +151,14 @@ class Recipe:
         if "solver" in given:
             solvers += [given["solver"]] if is_one_solver(given["solver"]) else list(given["solver"])
         swept: list[Method] = [*parse_axes(self.scenario, {"solver": solvers}).solvers.values()]
-        for channels in (self.axes.get("channel"), given.get("channel")):
-            swept += channel_functions(self.scenario, channels)
-        axes = {dim: list(self.as_given.get(dim, members)) for dim, members in self.axes.items()}
+        given = by_bound(given)
+        swept += [*functions_in(self.scenario, self.axes), *swept_functions(self.scenario, given)]
+        axes: dict[str, Any] = {
+            dim: list(self.as_given.get(dim, members)) for dim, members in self.axes.items()
+        }
         for spelling, value in given.items():
             if (dim := dimension(spelling, swept)) != "solver":
-                before = axes.get(dim) or self._first_values(dim, swept)
-                axes[dim] = in_order(before, members_of(dim, value) or [value])
+                axes[dim] = with_more(dim, axes.get(dim) or self._first_values(dim, swept), value)
         axes.pop("solver", None)
         solver = solvers[0] if self.solver and "solver" not in given else solvers
         return replace(self.build(self.scenario, self.name, solver, axes), metrics=self.metrics)
@@ -174,7 +177,7 @@ class Recipe:
 
     @property
     def dims(self) -> tuple[str, ...]:
-        return ("slot", *self.axes)
+        return ("slot", *map(str, self.axes))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -205,7 +208,8 @@ class Recipe:
         """Of the dimensions within a cell, at their largest. In a crowd's, the users are one group's."""
         users, targets = (max(map(len, self.values_of(key))) for key in ("users", "targets"))
         users = self.grouping.streams if self.grouping else users
-        return {"user": users, "target": targets, "antenna": max(self.axes["Q"])}
+        sizes = {"user": users, "target": targets, "antenna": max(self.axes["Q"])}
+        return sizes | ({"beam": beams} if (beams := max(self.values_of("extra_beams"))) else {})
 
     def choice(self, index: tuple[int, ...]) -> dict[str, Any]:
         """The value of each axis at a place along `dims`."""
@@ -219,14 +223,23 @@ class Recipe:
         return Spec.of(variant(self.scenario, choice), choice["psi"], index[0], solver, groups)
 
     def metric(self, name: str, index: tuple[int, ...]) -> Metric:
-        """With the settings that it takes from the scenario at a place along `dims`."""
-        return self.metrics[name].under(variant(self.scenario, self.choice(index)))
+        """As the scenario at a place along `dims` has it."""
+        return self._metric_at(name, self.choice(index))
 
     def metric_variants(self) -> set[Metric]:
         """All that `metric` gives."""
-        widths = self.values_of("bandwidth_mhz") if self.metrics else ()
-        scenarios = [self.scenario.model_copy(update={"bandwidth_mhz": width}) for width in widths]
-        return {metric.under(scenario) for metric in self.metrics.values() for scenario in scenarios}
+        options = {option for metric in self.metrics.values() for option in metric.options}
+        dims = [dim for dim in self.axes if dim in ("design_for", "bandwidth_mhz", *options)]
+        choices = [dict(zip(dims, at, strict=True)) for at in product(*(self.axes[dim] for dim in dims))]
+        return {self._metric_at(name, choice) for name in self.metrics for choice in choices}
+
+    def _metric_at(self, name: str, choice: Mapping[str, Any]) -> Metric:
+        """With the settings that it takes, and with the options that the problem gives it."""
+        metric, scenario = self.metrics[name], variant(self.scenario, choice)
+        for own in scenario.problem_metrics:
+            if not isinstance(own, str) and own.name == name:
+                return replace(Metric.of(own), per=metric.per)
+        return metric.under(scenario)
 
     def specs(self, selection: Mapping[str, Any] | None = None) -> Iterator[Spec]:
         """Each distinct landscape of `indices` once."""
@@ -253,7 +266,8 @@ class Recipe:
         return {spec.key for spec in other.specs()} <= {spec.key for spec in self.specs()}
 
     def values_of(self, setting: str) -> tuple[Any, ...]:
-        return self.axes.get(setting, (getattr(self.scenario, setting),))
+        swept = (members for dim, members in self.axes.items() if dim == setting and setting_of(dim))
+        return next(swept, (getattr(self.scenario, setting),))
 
     def _combinations(self) -> list[Scenario]:
         """Of the axes' ends. Making them refuses values that clash, such as a ceiling below a floor."""
@@ -265,13 +279,13 @@ class Recipe:
 
     def _first_values(self, dim: str, methods: Sequence[Method]) -> list[Any]:
         """What a new axis holds before it is extended: the scenario's setting, or the methods' option."""
-        if dim in ("buildings", "terrain", "channel"):
-            return [self.scenario.channel_model if dim == "channel" else getattr(self.scenario, dim)]
-        had = (
-            [getattr(self.scenario, dim, None)]
-            if setting_of(dim)
-            else [each.options.get(dim) for each in methods]
-        )
+        scenario = self.scenario
+        in_force = {key: getattr(scenario, key) for key in ("buildings", "terrain", "design_for")}
+        in_force["channel"] = scenario.channel_model
+        in_force["if_infeasible"] = "most_floors" if scenario.keeps_most_floors else "best_effort"
+        if dim in in_force and setting_of(dim):
+            return [in_force[dim]]
+        had = [value_in(scenario, dim)] if setting_of(dim) else [each.options.get(dim) for each in methods]
         return [value for value in had if isinstance(value, int | float | str | tuple)]
 
 
