@@ -188,6 +188,7 @@ def _given_to_fleet(filler: Filler, order: Order, poses: FloatArray, waypoints: 
         order.fleet_cells(filler, points),
         stays_along(scenario, psi, places.reshape(waypoints.shape)),
     )
+    cells.are_paths_fixed = True
     groups, shares = best_turns(scenario, cells, stays)
     cells.fly(stays, groups)
     plan, paths = Plan(Route(np.arange(scenario.slots), psi), shares), poses.reshape(*waypoints.shape, -1)

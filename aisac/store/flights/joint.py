@@ -13,13 +13,12 @@ from aisac.planning.fairness.groups import Groups
 from aisac.planning.fleet.joint import FleetStay, Group, JointCell, JointValues, as_codes, width_of
 from aisac.planning.values import CellTable
 from aisac.results.labels import counting
-from aisac.results.metrics import Metric
 from aisac.results.variables import LINK_UAV, VARIABLES, is_solved
 from aisac.scenario import Scenario
 from aisac.solvers.interface import Solver
 from aisac.store.disk.keys import JointSpec, LoosePoints, Spec
 from aisac.store.flights.cells import StoredCells
-from aisac.store.flights.goals import cell_table
+from aisac.store.flights.goals import Goal, cell_table
 from aisac.store.flights.loaded import Loaded
 from aisac.store.solving import timing
 from aisac.store.solving.filling import Filler
@@ -40,7 +39,11 @@ class FleetCells(StoredCells, JointValues):
     ----------
     members, serving : (groups, streams)
         The users of all UAVs in one row, and each one's UAV. Both are padded with −1.
+    are_paths_fixed
+        Whether only the groups are left to choose. A slot in which the goal is idle then seeks throughput.
     """
+
+    are_paths_fixed = False
 
     def __init__(
         self,
@@ -50,7 +53,7 @@ class FleetCells(StoredCells, JointValues):
         points: FloatArray,
         *,
         solves: bool,
-        optimise: Metric | None,
+        optimise: Goal | None,
     ) -> None:
         super().__init__(filler, scenario, solver, solves=solves, optimise=optimise)
         self.points, self._users = points, max(len(scenario.users), 1)
@@ -88,7 +91,8 @@ class FleetCells(StoredCells, JointValues):
         tables = {}
         for loaded, batch in batches.items():
             members = as_codes(loaded.spec.groups, loaded.spec.sizes["user"])
-            table = cell_table(self.scenario, [loaded], members, self.optimise)
+            is_free = self.are_paths_fixed and self.optimise and self.optimise.is_idle(loaded.spec)
+            table = cell_table(self.scenario, [loaded], members, None if is_free else self.optimise)
             for number, cell in enumerate(batch):
                 streams = np.searchsorted(loaded.spec.groups[number], np.array(cell[1]) % self._users)
                 parts = (part[:, number : number + 1] for part in table.parts)
