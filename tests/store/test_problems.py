@@ -103,15 +103,15 @@ def test_a_metric_in_the_problem_is_part_of_the_key_and_is_not_needed_to_read(sm
 
     assert [filled(defined(edit)) for edit in ("", "", "* 2")] == [24, 0, 24]
     known = store.open().sel(psi=1).compute()
-    flight = store.plan(small.replace(at_most={defined("* 2"): 4}), solver="mrt")
+    flight = store.plan(small.replace(name="other", at_most={defined("* 2"): 4}), solver="mrt")
     code = f"""
 import aisac
 store = aisac.Store({str(store.path)!r})
-store.open().sel(psi=1).compute().to_netcdf({str(store.path.parent / "read.nc")!r}, auto_complex=True)
+store.open("small").sel(psi=1).compute().to_netcdf({str(store.path.parent / "read.nc")!r}, auto_complex=True)
 flight = store.flight()
 print(aisac.replay(flight, draws=16).throughput.mean().item())
 print(aisac.cell_of(flight, slot=0).floors_missed.item())
-store.fill(store.extend(Q=[8]))
+store.fill(store.extend("small", Q=[8]))
 """
     done = support.run(support.AISAC[0], "-c", code)
     assert "the function of metric spill is not defined here" in done.stderr
