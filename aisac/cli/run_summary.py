@@ -9,6 +9,9 @@ import numpy as np
 import xarray as xr
 
 from aisac.cli.printing import MOST_LISTED
+from aisac.physics.energy import Airframe
+from aisac.physics.radiation import eirp_dbm
+from aisac.physics.scene import Scene
 from aisac.replaying import summary as replay_summary
 from aisac.results.flight import Flight
 from aisac.results.labels import names_of
@@ -33,7 +36,7 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
         **{
             key: about[key]
             for key in ("planner", "policy", "solver", *SUMMARY, "objective", "gap", "optimise", "search")
-            if key in about
+            if key in about and not (key == "gap" and np.isnan(about[key]))
         },
         "read": scenario.summary(),
         "clustered_from": scenario.clustered_from(),
@@ -47,6 +50,8 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
         "typical_errors": replay_summary.under_typical_errors(flight),
         **fairness_of(flight),
         **_service(flight, scenario),
+        "peak_eirp_dbm": peak_eirp_dbm(Flight(flight, scenario)),
+        "minutes_on_station": scenario.battery_kj and Airframe.of(scenario).minutes_on(scenario.battery_kj),
         "fifth_percentile": float(np.percentile(rates, 5)),
         "never_served": [names[user] for user in np.flatnonzero(rates == 0)],
         **headline(flight),
@@ -74,6 +79,19 @@ def _shortfalls(flight: xr.Dataset, scenario: Scenario) -> dict[str, float]:
     seen = [(turn.share, turn.values("user_in_sight")[: len(turn.members)].mean()) for turn in read.turns]
     shares, in_sight = np.reshape(seen, (-1, 2)).T
     return found | {"users_in_sight": float(shares @ in_sight / (shares.sum() or 1))}
+
+
+def peak_eirp_dbm(flight: Flight) -> float | None:
+    """The metric ``eirp`` of the flight's strongest turn. None if nothing is sent."""
+    beams = ("tx_user", "tx_target")
+    turns = {b"".join(turn.values(name).tobytes() for name in beams): turn for turn in flight.turns}.values()
+    scene, designs, peak = Scene.of(flight.scenario, 0), [turn.beams.transmit[0] for turn in turns], -np.inf
+    # No direction gets more than a design's strongest mode, so most designs need no search.
+    bounds_w = [np.linalg.norm(each, 2) ** 2 * scene.antennas * scene.array.peak_gain for each in designs]
+    for at in np.argsort(bounds_w)[::-1]:
+        if bounds_w[at] > 10 ** (peak / 10 - 3):
+            peak = max(peak, eirp_dbm(scene, designs[at]))
+    return peak if isfinite(peak) else None
 
 
 def _service(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
@@ -169,6 +187,10 @@ def in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
     if np.ptp(summary["z"]):
         words["height"] = f"{np.min(summary['z']):g} to {np.max(summary['z']):g} m above the ground"
     words["propulsion energy"] = f"{summary['energy_j'] / 1000:.1f} kJ"
+    if minutes := summary["minutes_on_station"]:
+        words["battery"] = f"{minutes:.3g} minutes on station, without the way there or a reserve"
+    if (eirp := summary["peak_eirp_dbm"]) is not None:
+        words["peak EIRP"] = f"{eirp:.1f} dBm"
     if summary.get("search") == "lazy":
         words["search"] = "lazy: only the cells that could win were solved"
     return dict(words)

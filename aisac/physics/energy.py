@@ -1,8 +1,11 @@
 """Propulsion power of a rotary-wing UAV in level flight (Zeng, Xu and Zhang, 2019)."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from aisac.base.arrays import FloatArray
+from aisac.scenario.derived import Settings
 
 WEIGHT_N = 20.0
 AIR_DENSITY = 1.225  # kg/m³
@@ -13,6 +16,33 @@ FUSELAGE_DRAG_RATIO = 0.6
 INDUCED_CORRECTION = 0.1
 HOVER_INDUCED_SPEED = 4.03  # m/s
 PROFILE_DRAG = 0.012
+GRAVITY = 9.80665  # m/s²
+DRIVE_EFFICIENCY = 0.7  # assumed, from a real battery to the rotors' shafts
+
+
+class Airframe(NamedTuple):
+    """``scale`` multiplies the model's `propulsion_power`."""
+
+    weight_n: float
+    scale: float
+    payload_w: float
+
+    @classmethod
+    def of(cls, scenario: Settings) -> Self:
+        """A heavier UAV is taken to have larger rotors, so that its power grows as its mass does."""
+        weight_n = scenario.mass_kg * GRAVITY if scenario.mass_kg else WEIGHT_N
+        scale = weight_n / WEIGHT_N / DRIVE_EFFICIENCY if scenario.mass_kg else 1.0
+        if scenario.hover_w:
+            scale = scenario.hover_w / float(propulsion_power(np.zeros(())))
+        return cls(weight_n, scale, scenario.payload_w)
+
+    def power(self, speed: FloatArray) -> FloatArray:
+        """Watts in level flight at a speed in m/s, with the payload's."""
+        return self.scale * propulsion_power(speed) + self.payload_w
+
+    def minutes_on(self, battery_kj: float) -> float:
+        """Of hovering."""
+        return 1000 * battery_kj / float(self.power(np.zeros(()))) / 60
 
 
 def propulsion_power(speed: FloatArray) -> FloatArray:

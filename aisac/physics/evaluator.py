@@ -15,7 +15,7 @@ from aisac.physics.nominal import nominal_trial
 from aisac.physics.problem import TOLERANCE, Problem
 from aisac.physics.scene import Scene
 from aisac.physics.trials import Trials, run_trials, trials_by_parts
-from aisac.physics.uncertainty import fixed_draws, fresh_draws
+from aisac.physics.uncertainty import fixed_draws, fresh_draws, with_lasting_shadows
 
 
 class Beams(NamedTuple):
@@ -62,6 +62,7 @@ class Outcomes(NamedTuple):
     throughput_dl: FloatArray
     throughput_ul: FloatArray
     user_throughput: FloatArray
+    by_direction: FloatArray  # its downlink and uplink terms: (cells, draws, 2, users)
     sinr_dl: FloatArray
     sinr_ul: FloatArray
     sinr_sensing: FloatArray
@@ -122,16 +123,29 @@ def rates_in_draws(scene: Scene, points: FloatArray, beams: Beams) -> FloatArray
     return nominal_trial(channel, *beams).rates
 
 
-def replay(scene: Scene, points: FloatArray, beams: Beams, draws: int, seed: int | Sequence[int]) -> Outcomes:
-    """Put designs through fresh draws, the same ones in each cell. No seed gives those of `assess`."""
+def replay(
+    scene: Scene,
+    points: FloatArray,
+    beams: Beams,
+    draws: int,
+    seed: int | Sequence[int],
+    shadows: Sequence[int] = (),
+) -> Outcomes:
+    """Put designs through fresh draws, the same ones in each cell. No seed gives those of `assess`.
+
+    ``shadows``, for one cell, seeds shadowing that lasts through all the calls that share it.
+    """
     beams, users = _checked(scene, points, beams), len(scene.users)
-    trials = run_trials(Channel(scene, points), *beams, fresh_draws(scene, draws, seed))
+    drawn = fresh_draws(scene, draws, seed)
+    drawn = with_lasting_shadows(drawn, scene, points, shadows) if shadows else drawn
+    trials = run_trials(Channel(scene, points), *beams, drawn)
     sinr, rates = trials.sinr[..., :draws], trials.rates[..., :draws]
     broken = ~holds(scene, sinr).mT
     return Outcomes(
         throughput_dl=rates[:, 0].sum(axis=1),
         throughput_ul=rates[:, 1].sum(axis=1),
         user_throughput=rates.sum(axis=1).mT,
+        by_direction=np.moveaxis(rates, -1, 1),
         sinr_dl=sinr[:, :users].mT,
         sinr_ul=sinr[:, users : 2 * users].mT,
         sinr_sensing=sinr[:, 2 * users :].mT,

@@ -13,9 +13,10 @@ from aisac.physics.antennas import AntennaArray
 from aisac.physics.given import GivenChannels, Paths
 from aisac.physics.radio import Radio, ratio
 from aisac.scenario import Scenario
-from aisac.scenario.channels import FREE_SPACE, ChannelFunction, usual_if_infeasible
+from aisac.scenario.channels import BUILDINGS, ENVIRONMENTS, FREE_SPACE, ChannelFunction, usual_if_infeasible
 from aisac.scenario.declarations import affecting
 from aisac.scenario.declaring import CELLS, CHANNELS, SENSING
+from aisac.scenario.defaults import has_users_indoors
 from aisac.scenario.keys import LISTED_BY
 from aisac.scenario.kinds import Elements, Point
 from aisac.scenario.quantities import Bounds, Limit, MetricFunction, Quantity, listed_by, traits_of
@@ -90,6 +91,9 @@ class Scene:
     uavs: int = 1
     spectrum: str = "shared"
     served_by: tuple[int, ...] | None = None  # each user's UAV in a fleet, by default that of the best link
+    indoor_loss: str | None = None  # where somebody is indoors
+    indoor_ghz: float | None = None  # and the carrier, on which that loss depends
+    hidden_loss_db: float | None = None
     is_averaged: bool = False  # a statistical channel's links stay at their mean losses
     # Given channels that are at hand, and the `channel_settings` that they belong to. No part of a key.
     given: tuple[tuple[Any, ...], GivenChannels] | None = field(default=None, compare=False, repr=False)
@@ -104,7 +108,8 @@ class Scene:
         for name, each in LISTED_BY.items():
             if isinstance(value := settings.get(name), tuple):
                 settings[name] = value[slot] if each == "slots" else _collapsed(value)
-        settings |= _noises(scenario) | _channel(scenario) | _problem(scenario, bool(targets))
+        settings |= _noises(scenario) | _channel(scenario) | _losses(scenario, slot)
+        settings |= _problem(scenario, bool(targets))
         scene = cls(psi=psi, **settings | ({} if targets else _WITHOUT_SENSING))
         if scene.has_given_channels:  # pilots measure the users' links, wherever those are
             turn = scene.attitude_error_deg if targets else 0.0
@@ -300,6 +305,7 @@ _WITHOUT_SENSING = {name: getattr(Scene, name) for name in _OF_SENSING}
 def _in_force(scenario: Scenario) -> dict[str, Any]:
     """The settings that others replace, or leave without effect."""
     return {
+        "beta0_db": scenario.beta0_in_force_db,
         "sensing_floor_db": scenario.least_sensing_db,
         "processing_gain_db": scenario.processing_gain_in_force_db,
         "carrier_ghz": scenario.carrier_ghz if scenario.echo_model == "radar" else None,
@@ -350,6 +356,16 @@ def _channel(scenario: Scenario) -> dict[str, Any]:
         return named | {"surface": surface, "traced_ghz": scenario.carrier_ghz}
     matters = channel == "buildings" or (surface is not None and surface.terrain_file is not None)
     return named | {"surface": surface if matters else None}
+
+
+def _losses(scenario: Scenario, slot: int) -> dict[str, Any]:
+    has_walls = scenario.indoor_loss in ("low", "high") and has_users_indoors(scenario, slot)
+    is_statistical = scenario.channel_model in (BUILDINGS, *ENVIRONMENTS)
+    return {
+        "indoor_loss": scenario.indoor_loss if has_walls else None,
+        "indoor_ghz": scenario.carrier_ghz if has_walls else None,
+        "hidden_loss_db": scenario.hidden_loss_db if is_statistical else None,
+    }
 
 
 def _collapsed(values: tuple[float, ...]) -> float | tuple[float, ...]:

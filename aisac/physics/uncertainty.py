@@ -11,15 +11,16 @@ from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled.simd import LANES, empty_simd
 from aisac.physics.antennas import AntennaArray
 from aisac.physics.channel import Channel
-from aisac.physics.channel.geometry import turned
+from aisac.physics.channel.geometry import ground_positions, turned, uav_positions
 from aisac.physics.channel.propagation import least_scatter, peak_gains
+from aisac.physics.channel.shadowing import lasting_fades
 from aisac.physics.scene import Scene
 
 _MOST_NUMBERS = 2**22  # beyond these, blocks of draws share their numbers, each in other roles
 _LUCK = 7.0  # standard deviations, which a pair of errors exceeds once in 4 · 10¹⁰ draws
 
 # The first word of a seed. No draw of one purpose is ever a draw of another.
-_EVALUATION, _DESIGN, _REPLAY = range(3)
+_EVALUATION, _DESIGN, _REPLAY, _SHADOWS = range(4)
 
 
 class Draws(NamedTuple):
@@ -62,6 +63,17 @@ def design_draws(scene: Scene) -> Draws:
 def fresh_draws(scene: Scene, count: int, seed: int | Sequence[int]) -> Draws:
     """At least ``count`` independent draws."""
     return _drawn((_REPLAY, *np.atleast_1d(np.array(seed, dtype=object))), count, np.float64, *_kind(scene))
+
+
+def with_lasting_shadows(draws: Draws, scene: Scene, pose: FloatArray, seed: Sequence[int]) -> Draws:
+    """The same draws at one cell's pose, but with fades that the seed and the links' ends decide alone."""
+    if not draws.fades.size:
+        return draws
+    uavs, blocks = uav_positions(scene, pose).reshape(-1, 3), len(draws.firsts)
+    found = lasting_fades(uavs, ground_positions(scene), blocks * LANES, (_SHADOWS, *seed))
+    fades = empty_simd(*draws.fades.shape[:2])
+    fades[:] = found.reshape(-1, blocks, LANES).swapaxes(0, 1)
+    return draws._replace(fades=fades)
 
 
 def _precision(scene: Scene) -> type:

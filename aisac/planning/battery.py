@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled import kernel
-from aisac.physics.energy import WEIGHT_N
 from aisac.planning.fairness.objectives import objective_of
 from aisac.planning.policies import longest_gap, schedule
 from aisac.planning.task import Route, Task
@@ -30,7 +29,7 @@ def best_within_battery(task: Task, gains: dict[tuple[int, int], FloatArray]) ->
     bins = int(np.clip(flights // (task.slots * layers * states), _FEWEST_BINS, _MOST_BINS))
     most_used = task.battery_j * SLACK - task.least_energy  # by slot and state
     bin_j = max(most_used[0, task.starts].max(), 1e-9) / bins
-    energies = task.move_j, WEIGHT_N * airspace.elevations
+    energies = task.move_j, task.weight_n * airspace.elevations
     parents = np.zeros((task.slots, layers, states, bins), dtype=np.int32)
     values, after = np.full((2, layers, states, bins), -np.inf)
     used, used_after = np.zeros((2, layers, states, bins))

@@ -4,7 +4,6 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.compiled import kernel
-from aisac.physics.energy import WEIGHT_N
 from aisac.planning.policies import longest_gap, schedule
 from aisac.planning.task import Route, Task
 from aisac.scenario.airspace import SLACK
@@ -31,7 +30,7 @@ def _best(task: Task, gains: dict[tuple[int, int], FloatArray]) -> Route:
     airspace, gap = task.airspace, longest_gap(task.scenario)
     psi = np.ones(task.slots, dtype=np.int64) if gap else schedule(task.scenario)  # in layer 0
     heights = airspace.elevations if task.joule_price and not airspace.is_flat else np.empty(0)
-    prices = task.joule_price * task.move_j, task.joule_price * WEIGHT_N * heights
+    prices = task.joule_price * task.move_j, task.joule_price * task.weight_n * heights
     layers, states = gap or 1, airspace.courses * task.size
     ways_back = np.zeros((task.slots, layers, states), dtype=np.int16)
     best_layer = np.zeros((task.slots, states), dtype=np.min_scalar_type(layers))

@@ -15,7 +15,7 @@ from aisac.base.arrays import BoolArray, FloatArray
 from aisac.base.errors import AisacError
 from aisac.base.values import nesting, shown
 from aisac.physics.channel.geometry import poses
-from aisac.physics.energy import WEIGHT_N, propulsion_power
+from aisac.physics.energy import Airframe
 from aisac.scenario import Scenario
 from aisac.scenario.fleet import closest_approach
 from aisac.scenario.keep_out import Barriers
@@ -26,7 +26,8 @@ _SLACK = 1 + 1e-6  # an optimiser's path meets its limits to about this
 def speed_and_power(scenario: Scenario, path: FloatArray) -> tuple[FloatArray, FloatArray]:
     """m/s over the ground and watts on the leg that leaves each slot. The last slot hovers."""
     speed = np.append(np.hypot(*np.diff(path[:, :2], axis=0).T), 0.0) / scenario.slot_s
-    return speed, propulsion_power(speed) + WEIGHT_N * _climb_mps(scenario, path).clip(0)
+    airframe = Airframe.of(scenario)
+    return speed, airframe.power(speed) + airframe.weight_n * _climb_mps(scenario, path).clip(0)
 
 
 def _climb_mps(scenario: Scenario, path: FloatArray) -> FloatArray:

@@ -36,7 +36,10 @@ _BATTERY_LAYERS = 16  # and what a battery adds at least
 
 
 class Plan(NamedTuple):
-    """``shares`` is (slots, groups). ``gap`` is the part of a bound on all flights that this one lacks."""
+    """``shares`` is (slots, groups). ``gap`` is the part of a bound on all flights that this one lacks.
+
+    It is NaN where the grid freezes the UAV, since no other flight could be compared.
+    """
 
     route: Route
     shares: FloatArray
@@ -113,7 +116,7 @@ def plan_flight(scenario: Scenario, planner: str, values: CellValues) -> Plan:
         plan = plan_along(scenario, values, found.route.places, task.path(found.route))
     except OutOfReachError:  # though the search over all paths found looks that keep the bound
         plan = Plan(found.route, _shares(task.replace(values=found.values), found.route))
-    gap = None if planner != "hover" and is_frozen(scenario) else found.gap_of(plan.route)
+    gap = np.nan if planner != "hover" and is_frozen(scenario) else found.gap_of(plan.route)
     return plan._replace(gap=gap, is_lazy=is_lazy or plan.is_lazy)
 
 

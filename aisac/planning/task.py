@@ -9,7 +9,7 @@ import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.physics.channel.geometry import poses
-from aisac.physics.energy import WEIGHT_N, propulsion_power
+from aisac.physics.energy import Airframe
 from aisac.planning.paths import speed_and_power
 from aisac.planning.policies import possible_psi
 from aisac.planning.values import CellTable, CellValues, Places, Request
@@ -41,7 +41,8 @@ class Task:
         self.size = self.airspace.size
         self._run_between(*self._terminals())
         self.must_return = (scenario.start, scenario.end) == (ANYWHERE, "start") and self.airspace.can_leave
-        self.move_j = propulsion_power(self.airspace.lengths / scenario.slot_s) * scenario.slot_s
+        self.weight_n = (airframe := Airframe.of(scenario)).weight_n
+        self.move_j = airframe.power(self.airspace.lengths / scenario.slot_s) * scenario.slot_s
         self.joule_price = scenario.energy_price / scenario.slot_s
 
     def _limits(self) -> tuple[Airspace, float | None]:
@@ -104,7 +105,7 @@ class Task:
 
     def energy(self, places: IntArray, moves: IntArray | int) -> FloatArray:
         """Joules for these moves from these places."""
-        return self.move_j[moves] + WEIGHT_N * self.airspace.rises(places, moves).clip(0)
+        return self.move_j[moves] + self.weight_n * self.airspace.rises(places, moves).clip(0)
 
     def price(self, places: IntArray, moves: IntArray | int) -> FloatArray:
         return self.joule_price * self.energy(places, moves)
@@ -136,7 +137,7 @@ class Task:
 
     def miss_price(self, tables: Iterable[CellTable]) -> float:
         """More than two flights can differ by otherwise, so that one number ranks them with misses first."""
-        most_j = self.move_j.max() + WEIGHT_N * np.ptp(self.airspace.elevations)
+        most_j = self.move_j.max() + self.weight_n * np.ptp(self.airspace.elevations)
         largest = max(np.abs(table.best).max() for table in set(tables)) + self.joule_price * most_j
         return float((2 * self.slots + 1) * largest) or 1.0
 

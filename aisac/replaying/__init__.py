@@ -40,7 +40,8 @@ def replay(
 ) -> xr.Dataset:
     """Put the beams of a cell or a flight through fresh draws of the errors.
 
-    Draws are independent from slot to slot, and none is one that a design has seen.
+    Shadowing lasts while neither end of a link moves far. The other errors are independent from slot to
+    slot, and no draw is one that a design has seen.
 
     Parameters
     ----------
@@ -69,7 +70,8 @@ def replay(
         ``throughput``, ``feasible`` and the SINRs along ``draw``, and the outage probability of each slot and
         link. A slot's ``outage`` is the share of its time in which a floor is broken. A closed loop gives
         ``real_error``, ``lost`` and ``throughput`` along ``run``. A log adds ``planned_x``, ``planned_y``,
-        ``planned_z`` and the ``offset`` from there.
+        ``planned_z`` and the ``offset`` from there. With a rate to hold, ``served`` says who has it in each
+        draw and slot, and ``promised`` who was meant to.
 
     Raises
     ------

@@ -11,6 +11,7 @@ from aisac.base.arrays import FloatArray
 from aisac.base.errors import SettingError
 from aisac.physics import evaluator
 from aisac.physics.channel.paths import trace_ahead
+from aisac.replaying.service import ServiceTally
 from aisac.results.flight import ATTITUDE, Flight, is_flight
 from aisac.results.flown import Flown, LogSource, flown_poses
 from aisac.results.labels import counting, labelled, name_coordinates, provenance, solvers_of
@@ -70,6 +71,7 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
     turns, slots = flight.turns, len(flight.slots)
     sizes = {"dl": flight.user_dims, "ul": flight.user_dims, "sensing": {"target": len(world.targets)}}
     per_draw = max(len(turns), slots) * sum(prod(each.values()) for each in sizes.values()) + len(world.users)
+    per_draw += slots * len(world.users) * bool(world.demands_mbps)
     if draws > (most := limits.REPLAYED_NUMBERS // per_draw):
         raise SettingError("draws", f"= {draws:,} is beyond the limit of {most:,} for a result of this size.")
     throughput, is_broken = np.zeros((2, len(turns), draws))
@@ -78,10 +80,12 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
     outages = {kind: np.full((len(turns), *each.values()), np.nan) for kind, each in sizes.items()}
     meetings = [(turn.scene(world), flown.poses[[turn.index]] if flown else turn.pose) for turn in turns]
     trace_ahead(meetings)
+    tally = ServiceTally(flight, world, draws)
     for row, (turn, (scene, pose)) in enumerate(zip(turns, meetings, strict=True)):
         # A slot's draws follow from its number, and so are the same in a part of the flight.
         stream = (seed, turn.slot, flight.turns_in(turn.slot).index(turn))
-        found = evaluator.replay(scene, pose, turn.beams, draws, stream)
+        found = evaluator.replay(scene, pose, turn.beams, draws, stream, (seed,))
+        tally.add(turn, found.by_direction[0])
         throughput[row], is_broken[row] = found.throughput[0], ~found.feasible[0]
         rates[:, turn.members] += turn.share * found.user_throughput[0] / slots
         by_kind = np.split(found.broken[0].mean(axis=0), [len(turn.members), 2 * len(turn.members)])
@@ -99,4 +103,4 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
         dims = (flight.turn_dim, *sizes[kind])
         variables[f"sinr_{kind}_db"] = ("draw", *dims), sinrs[kind]
         variables[f"outage_{kind}"] = dims, outages[kind]
-    return variables
+    return variables | tally.variables()

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from aisac.physics.scene import TYPICAL, Scene
-from aisac.replaying import replay
+from aisac.replaying import replay, service
 from aisac.results import statistics
 from aisac.results.flight import Flight, is_flight
 from aisac.results.labels import scenario_of
@@ -85,7 +85,7 @@ def headline(replayed: xr.Dataset) -> dict[str, Any]:
         "average_throughput": float(averages.mean()),
         "percentiles": {str(level): float(np.percentile(averages, level)) for level in (5, 50, 95)},
         "outage_probability": float(replayed.outage_probability.mean()),
-    }
+    } | (service.headline(replayed) if "promised" in replayed else {})
 
 
 def under_typical_errors(flight: xr.Dataset) -> dict[str, Any] | None:
@@ -103,4 +103,5 @@ def under_typical_errors(flight: xr.Dataset) -> dict[str, Any] | None:
 
 def in_words(figures: dict[str, Any]) -> str:
     lost = f"{figures['outage_probability']:.0%} of slots break a floor"
-    return f"{figures['average_throughput']:.2f} {THROUGHPUT_UNITS}, and {lost}"
+    served = f"; {service.in_words(figures)}" if "promised" in figures else ""
+    return f"{figures['average_throughput']:.2f} {THROUGHPUT_UNITS}, and {lost}{served}"

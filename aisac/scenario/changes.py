@@ -16,6 +16,7 @@ _PLACES = ("width_m", "height_m", "start", "end", "targets")
 _OPTIONAL = {
     key for key, field in Declarations.model_fields.items() if type(None) in get_args(field.annotation)
 }
+_OPTIONAL -= {"indoor_loss"}  # whose "none" is not its default
 
 
 def apply_changes(
@@ -68,6 +69,8 @@ def consequences(changes: Mapping[str, Any], settings: Mapping[str, Any]) -> dic
             if settings.get(key) is not None:
                 given = (values.checked(key, number, values.number) for number in (bandwidth, settings[key]))
                 reset |= {key: None, keys.STAND_FOR[key]: plain(*given)}
+    if "beta0_db" in changes:
+        reset["beta0_ghz"] = None
     if "no_fly" in replaced:
         reset["zone_limits"] = ()
     if "start_time" in changes:

@@ -187,7 +187,7 @@ def _most_bits(scenario: Settings, direction: str) -> float:
     is_down = direction == "dl"
     power_dbm = scenario.uav_power_dbm if is_down else np.max(scenario.user_power_dbm)
     own_noise = scenario.dl_noise_dbm if is_down else scenario.ul_noise_dbm
-    snr_db = power_dbm + scenario.beta0_db - (scenario.noise_dbm if own_noise is None else own_noise)
+    snr_db = power_dbm + scenario.beta0_in_force_db - (scenario.noise_dbm if own_noise is None else own_noise)
     snr = 10 ** (snr_db / 10) * scenario.antennas / min(scenario.levels_m or [scenario.altitude_m]) ** 2
     snr /= 1 + (0 if scenario.sinr_ceiling_db is None else snr * 10 ** (-scenario.sinr_ceiling_db / 10))
     shares = np.array(scenario.dl_share) if is_down else 1 - np.array(scenario.dl_share)

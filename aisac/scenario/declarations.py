@@ -63,6 +63,14 @@ class SiteTable:
     channel_seed: Annotated[Whole, Field(ge=0)] = setting(
         0, "Seeds the generator that your own channel gets.", CELLS | CHANNELS
     )
+    indoor_loss: Literal["low", "high", "none"] | None = setting(
+        None, 'The loss of a user indoors, by the walls of 3GPP TR 38.901. By default "low".', CELLS
+    )
+    hidden_loss_db: Annotated[Number, Field(ge=0, le=200)] | None = setting(
+        None,
+        "The median loss of a hidden link beyond free space in dB, in place of the channel's own.",
+        CELLS,
+    )
 
 
 class FlightTable:
@@ -108,7 +116,16 @@ class FlightTable:
     )
     max_climb_mps: Length | None = setting(None, "Limits climbs and descents between levels, in m/s.")
     battery_kj: Annotated[Number, Field(gt=0, le=1e9)] | None = setting(
-        None, "The most propulsion energy that a flight may take, in kJ."
+        None, "The most energy that a flight may take for propulsion and payload, in kJ."
+    )
+    mass_kg: Annotated[Number, Field(ge=0.001, le=10_000)] | None = setting(
+        None, "The mass at take-off in kg, with battery and payload. By default the model's 2.04."
+    )
+    hover_w: Annotated[Number, Field(ge=0.001, le=1e7)] | None = setting(
+        None, "The power to hover in watts, which scales that at every speed. By default from mass_kg."
+    )
+    payload_w: Annotated[Number, Field(ge=0, le=1e7)] = setting(
+        0.0, "Watts that the radio and any other payload draw throughout."
     )
 
 
@@ -174,7 +191,16 @@ class FleetTable:
 
 
 class RadioTable:
-    beta0_db: Decibels = setting(-40.0, "The channel's gain at 1 m, in dB.", CELLS | CHANNELS)
+    beta0_db: Decibels = setting(
+        -40.0,
+        "The channel's gain at 1 m, in dB. Unless you set it, it falls with the carrier.",
+        CELLS | CHANNELS,
+    )
+    beta0_ghz: Annotated[Number, Field(ge=0.001, le=10_000)] | None = setting(
+        None,
+        "The carrier in GHz at which beta0_db holds, and from which it falls by 20 dB a decade. "
+        "By default 2.4, or the carrier itself if you set beta0_db.",
+    )
     uav_power_dbm: Decibels = setting(
         37.0, "The budget of all of a UAV's transmit beams together, in dBm.", CELLS
     )
@@ -192,7 +218,7 @@ class RadioTable:
     )
     dl_share: Share = setting(0.5, "The downlink's share of a slot.", CELLS, each="slots")
     carrier_ghz: Annotated[Number, Field(ge=0.001, le=10_000)] = setting(
-        2.4, "The carrier in GHz, for radar echoes and ray tracing.", SENSING | CHANNELS
+        2.4, "The carrier in GHz, for the links' gain, radar echoes and ray tracing.", SENSING | CHANNELS
     )
     sinr_ceiling_db: Decibels | None = setting(
         None,

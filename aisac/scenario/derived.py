@@ -36,6 +36,11 @@ class Settings(Declarations):
         return floor if isinstance(floor, float) else math.nan
 
     @property
+    def beta0_in_force_db(self) -> float:
+        """The gain at 1 m at the carrier."""
+        return link_budget.gain_db(self.beta0_db, self.carrier_ghz / (self.beta0_ghz or self.carrier_ghz))
+
+    @property
     def noise_in_force_dbm(self) -> float:
         """``noise_dbm``, or the bandwidth's thermal noise raised by ``noise_figure_db``."""
         if self.noise_figure_db is None or self.bandwidth_mhz is None:

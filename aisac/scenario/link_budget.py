@@ -1,4 +1,4 @@
-"""Settings that stand for a value in dB: a noise figure, a dwell and a probability of detection."""
+"""Settings that stand for a value in dB: a carrier, a noise figure, a dwell and a detection floor."""
 
 import math
 from functools import lru_cache
@@ -9,6 +9,11 @@ from aisac.base.values import rounded
 def noise_dbm(bandwidth_mhz: float, noise_figure_db: float = 0.0) -> float:
     """Thermal noise at 290 K, raised by the receiver's own."""
     return rounded(-174 + 10 * math.log10(bandwidth_mhz * 1e6) + noise_figure_db)
+
+
+def gain_db(known_db: float, carrier_ratio: float) -> float:
+    """Of free space, at so many times the carrier at which it is known."""
+    return known_db if carrier_ratio == 1 else rounded(known_db - 20 * math.log10(carrier_ratio))
 
 
 def processing_gain_db(bandwidth_mhz: float, dwell_ms: float) -> float:

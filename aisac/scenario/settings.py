@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from aisac.base.attachments import Attachment
 from aisac.base.errors import AisacError
 from aisac.base.values import nesting, shown
-from aisac.scenario import checks, keys, kinds
+from aisac.scenario import checks, defaults, keys, kinds
 from aisac.scenario.airspace import Airspace, airspace_of
 from aisac.scenario.changes import apply_changes, check_seed, consequences, touched
 from aisac.scenario.channels import ChannelFunction
@@ -100,7 +100,10 @@ class Scenario(Settings):
             bare = cls.from_settings(placed | dict.fromkeys([*keys.SURFACES, "channel"]))
             placed |= read_surface(bare, unread, changed, folder)
         scenario = cls.from_settings(placed)
-        return scenario if seed is None else scenario.with_drawn_users(check_seed(seed))
+        scenario = scenario if seed is None else scenario.with_drawn_users(check_seed(seed))
+        is_loaded = not settings.keys() >= cls.model_fields.keys()
+        given = changed | touched({**(preset or {}), **settings}) if is_loaded else changed
+        return scenario.model_copy(update=defaults.due(scenario, given, is_loaded=is_loaded))
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> Self:
@@ -166,7 +169,8 @@ class Scenario(Settings):
 
     def __aisac_fingerprint__(self) -> Iterator[Any]:
         """What it adds to the fingerprint of a function that refers to it. A newer default adds nothing."""
-        yield [getattr(self, key) for key in keys.OF_FORMAT_2]
+        notes = tuple(note for note in self.read_from if note != defaults.GAIN_IS_GIVEN)
+        yield [notes if key == "read_from" else getattr(self, key) for key in keys.OF_FORMAT_2]
         yield from sorted(item for item in self._stated().items() if item[0] not in keys.OF_FORMAT_2)
 
     def _compared(self) -> tuple[Any, ...]:

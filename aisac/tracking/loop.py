@@ -96,7 +96,8 @@ class Loop:
             scene = replace(planned[psi], targets=tuple(map(tuple, aim.tolist()))) if psi else planned[psi]
             meeting = (real[psi], point, design(scene, point))
             is_drawn = real[psi].is_uncertain
-            found = evaluator.replay(*meeting, 1, (*seed, number)) if is_drawn else evaluator.assess(*meeting)
+            drawn = 1, (*seed, number), seed[:-1]  # the shadowing is the run's, whatever the slot
+            found = evaluator.replay(*meeting, *drawn) if is_drawn else evaluator.assess(*meeting)
             run.throughput[slot] += share * found.throughput.item()
             run.outage[slot] += share * (not found.feasible.item())
             if psi:

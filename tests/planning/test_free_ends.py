@@ -94,4 +94,4 @@ def test_a_wrong_word_is_refused_with_the_right_ones(small):
 def test_a_tour_that_the_grid_freezes_says_so_and_claims_no_gap(small, store, limit):
     with pytest.warns(aisac.AisacWarning, match=f"cannot leave its waypoint: {limit} = 50"):
         flight = store.plan(small.replace(end="start", objective="max_min", **{limit: 50}))
-    assert "gap" not in flight.attrs
+    assert np.isnan(flight.attrs["gap"])

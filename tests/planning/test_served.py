@@ -143,3 +143,15 @@ def test_a_rate_that_nobody_can_have_says_what_could_be_had(crowd, shared):
 def test_a_demand_that_makes_no_sense_is_refused(small, changes, words):
     with pytest.raises(AisacError, match=words):
         small.replace(**changes)
+
+
+def test_a_replay_says_how_many_of_the_promised_are_served(crowd, shared, cli):
+    flight = shared.plan(crowd, "hover")
+    replayed = aisac.replay(flight, 500)
+    assert replayed.promised.equals(
+        flight.served.reset_coords(drop=True).assign_coords(replayed.promised.coords)
+    )
+    assert replayed.served.mean("draw").where(replayed.promised).min() > 0.85
+    assert not aisac.replay(flight, 50, bandwidth_mhz=1).served.any()
+    done = cli("replay", shared.path, f"--name={flight.attrs['name']}", "--draws=50")
+    assert f"of the {flight.attrs['people_served']} promised" in done.out

@@ -35,7 +35,7 @@ def test_lists_by_user_target_and_slot(small):
         ({"policy": "track:0"}, "E is a positive number of metres"),
         ({"policy": "track:nan"}, "E is a positive number of metres"),
         ({"streams": 65}, "streams = 65 is beyond the limit of 64"),
-        ({"objective": "fair"}, "objective = 'fair' must be 'sum', 'proportional' or 'max_min'"),
+        ({"objective": "fair"}, "objective = 'fair' must be 'sum', 'proportional', 'max_min' or 'served'"),
         ({"users": CROWD}, "set streams = K"),
         ({"users": np.tile(CROWD, (7, 1)), "streams": 4}, "2,100 users, too many for the limit of 2,000"),
     ],

@@ -154,6 +154,8 @@ def _by_link(replayed: "xr.Dataset") -> list[dict[str, Any]]:
 
 
 def _print_replay(summary: Mapping[str, Any]) -> None:
+    from aisac.replaying import service
+
     errors = ", ".join(f"{key} = {value:g}" for key, value in summary["errors"].items())
     world = {"channel": summary["channel"]} if "channel" in summary else {}
     world |= flown_words(summary["flown"]) if "flown" in summary else {}
@@ -169,6 +171,7 @@ def _print_replay(summary: Mapping[str, Any]) -> None:
     print_fields(
         f"{summary['flight']}: {summary['draws']:,} draws",
         {
+            **({"served": service.in_words(summary)} if "promised" in summary else {}),
             **world,
             "errors": errors or f"none{hint}",
             "planned": f"{summary['planned_throughput']:.2f} bit/s/Hz",

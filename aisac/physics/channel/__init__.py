@@ -16,6 +16,7 @@ from aisac.physics.channel.function import ask_function
 from aisac.physics.channel.paths import traced_channels
 from aisac.physics.channel.propagation import (
     channel_error,
+    indoor_losses,
     least_scatter,
     path_gains,
     random_states,
@@ -170,7 +171,7 @@ class Channel:
     @property
     def fading_db(self) -> FloatArray:
         """The standard deviation of a gain, which is normal in dB while a link stays in sight or hidden."""
-        return self._of_users("fading_db")
+        return np.hypot(self._of_users("fading_db"), self._indoors[1] * self.scene.is_statistical)
 
     @property
     def shadowing_db(self) -> FloatArray:
@@ -273,9 +274,15 @@ class Channel:
 
     @property
     def _hiding_db(self) -> FloatArray:
-        """What a user's link loses by being hidden."""
+        """What a user's link loses by being hidden, and indoors."""
         in_sight, hidden = statistical.link_states(self.scene.channel)
-        return hidden.loss_db - in_sight.loss_db + hidden.slant_loss_db * self._slant
+        if self.scene.hidden_loss_db is not None:
+            hidden = statistical.LinkState(self.scene.hidden_loss_db)
+        return hidden.loss_db - in_sight.loss_db + hidden.slant_loss_db * self._slant + self._indoors[0]
+
+    @_cached
+    def _indoors(self) -> tuple[FloatArray, FloatArray]:
+        return indoor_losses(self.scene, self._ground)
 
     def _by_kind(self, for_users: float, for_targets: float) -> FloatArray:
         return np.repeat([float(for_users), for_targets], [self._users, len(self.scene.targets)])

@@ -1,6 +1,7 @@
 """Sight, path gains and scatter, as far as they follow from a scene without a `Channel`'s poses."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from aisac.base.arrays import FloatArray
 from aisac.physics.channel import statistical
 from aisac.physics.radio import LIGHT_MPS, ratio
 from aisac.physics.scene import Scene
+from aisac.scenario.surface import Surface
 
 
 def sight_probability(scene: Scene, uav: FloatArray, ground: FloatArray) -> FloatArray:
@@ -32,6 +34,20 @@ def path_gains(scene: Scene, squared_ranges: FloatArray) -> FloatArray:
         wavelength = LIGHT_MPS / (scene.carrier_ghz * 1e9)
         gains[..., users:] = wavelength**2 * rcs / ((4 * math.pi) ** 3 * squared**2)
     return gains
+
+
+def indoor_losses(scene: Scene, ground: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """`statistical.entry_loss` for the users and the targets at ``ground``. No echo comes from indoors."""
+    if not (scene.surface and scene.indoor_loss and scene.indoor_ghz):
+        return np.zeros(len(ground)), np.zeros(len(ground))
+    users = tuple(map(tuple, ground[: len(scene.users)].tolist()))
+    depths = np.pad(_depths(scene.surface, users), (0, len(scene.targets)))
+    return statistical.entry_loss(scene.indoor_loss, scene.indoor_ghz, depths)
+
+
+@lru_cache(maxsize=1024)
+def _depths(surface: Surface, places: tuple[tuple[float, ...], ...]) -> FloatArray:
+    return surface.buildings.depths(np.reshape(places, (-1, 3)))
 
 
 # These hold for a whole scene, so that a solver treats a cell alike in any batch.

@@ -33,6 +33,26 @@ AL_HOURANI = {
 }
 
 
+# 3GPP TR 38.901, section 7.4.3. A wall's parts of glass and of concrete, each with its loss in dB and that
+# per GHz, and the standard deviation of the whole loss.
+_WALLS = {
+    "low": (((0.3, 2.0, 0.2), (0.7, 5.0, 4.0)), 4.4),
+    "high": (((0.7, 23.0, 0.3), (0.3, 5.0, 4.0)), 6.5),
+}
+_OBLIQUE_DB, _INSIDE_DB_PER_M, _MOST_DEPTH_M = 5.0, 0.5, 25.0
+
+
+def entry_loss(walls: str, carrier_ghz: float, depths_m: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The mean loss in dB at so many metres inside a building, and its standard deviation. 0 outdoors."""
+    materials, deviation_db = _WALLS[walls]
+    passed = sum(part * 10 ** (-(loss + slope * carrier_ghz) / 10) for part, loss, slope in materials)
+    wall_db = _OBLIQUE_DB - 10 * np.log10(max(passed, 1e-20))
+    is_inside = depths_m > 0
+    return is_inside * (
+        wall_db + _INSIDE_DB_PER_M * depths_m.clip(max=_MOST_DEPTH_M)
+    ), is_inside * deviation_db
+
+
 def link_states(channel: object) -> tuple[LinkState, LinkState]:
     """In sight, and hidden."""
     if isinstance(channel, str) and channel in AL_HOURANI:

@@ -98,6 +98,17 @@ class Buildings:
         found[on_wall] = self._searched(ahead, wall_m=1e-9).clip(_OUTSIDE)
         return found
 
+    def depths(self, places: FloatArray) -> FloatArray:
+        """Metres from each of (places, 3) to the nearest wall of the largest building around it, or 0."""
+        import shapely
+
+        place, building, is_within = self._touched(places[:, :2], _ON_THE_WALL_M)
+        is_inside = is_within & (places[place, 2] < self.roofs[building] - ON_THE_ROOF_M)
+        place, walls = place[is_inside], shapely.boundary(self.footprints[building[is_inside]])
+        found = np.zeros(len(places))
+        np.maximum.at(found, place, shapely.distance(walls, shapely.points(places[place, :2])))
+        return found
+
     def touches_wall(self, xy: FloatArray) -> BoolArray:
         """Whether each of (places, 2) lies on the outline of a footprint."""
         found = np.zeros(len(xy), dtype=bool)

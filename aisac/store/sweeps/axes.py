@@ -13,7 +13,7 @@ from aisac.base.errors import AisacError, SettingError
 from aisac.functions import Method
 from aisac.results.labels import FUNCTION_AXES, OptionAxis, as_axis, functions_in, setting_of, value_in
 from aisac.results.variables import is_taken, member_labels
-from aisac.scenario import Scenario, keys, quantities
+from aisac.scenario import Scenario, defaults, keys, quantities
 from aisac.scenario.changes import check_seed
 from aisac.solvers.interface import Solver
 from aisac.solvers.registry import as_solver
@@ -75,6 +75,7 @@ def parse_axes(scenario: Scenario, given: Mapping[str, Any]) -> ParsedAxes:
             as_given[dim] = tuple(map(float, distinct.values()))
     if "columns" in axes and "rows" in axes:
         scenario.varied({"columns": max(axes["columns"]), "rows": max(axes["rows"])})
+    scenario = scenario.model_copy(update=defaults.due_along(scenario, axes))
     return ParsedAxes(scenario, axes, solvers, as_given)
 
 
