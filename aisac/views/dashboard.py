@@ -44,8 +44,11 @@ class Dashboard:
         maps = [part for part in parts if isinstance(part, hv.HoloMap)]
         self._controls = {dim.name: _control(dim) for part in maps for dim in part.kdims}
         self._updates = hv.streams.Counter()
-        self._status = pn.pane.HTML(width=_SIDE_PIXELS, height=20, margin=0, css_classes=["aisac-status"])
-        self._words = pn.pane.HTML(
+        # An HTML pane would fetch a stylesheet from the web when it changes.
+        self._status = pn.widgets.StaticText(
+            width=_SIDE_PIXELS, height=20, margin=0, css_classes=["aisac-status"]
+        )
+        self._words = pn.widgets.StaticText(
             width=_SIDE_PIXELS, min_height=90, margin=0, css_classes=["aisac-diagnosis"]
         )
         self._parts = [self._driven(path, part) for path, part in parts.items()]
@@ -93,7 +96,7 @@ class Dashboard:
 
     @contextmanager
     def _working(self) -> Iterator[None]:
-        self._status.object = f'<progress style="width:60px"></progress> {_WORKING}'
+        self._status.value = f'<progress style="width:60px"></progress> {_WORKING}'
         self._failures.clear()
         try:
             yield
@@ -101,8 +104,8 @@ class Dashboard:
                 raise self._failures[0]
             self._describe()
         except Exception as error:  # a notebook would send it to the browser's console alone
-            self._status.object = ""
-            self._words.object = _paragraph(
+            self._status.value = ""
+            self._words.value = _paragraph(
                 str(error) if isinstance(error, AisacError) else repr(error), ALARM
             )
             if not isinstance(error, AisacError):
@@ -110,8 +113,8 @@ class Dashboard:
 
     def _describe(self) -> None:
         chosen = self._chooser.at(self._chosen_labels())
-        self._words.object = _paragraph(chosen.caution, ALARM) + _paragraph(" ".join(diagnose(chosen.cell)))
-        self._status.object = f"<b>{escape(chosen.origin)}</b>"
+        self._words.value = _paragraph(chosen.caution, ALARM) + _paragraph(" ".join(diagnose(chosen.cell)))
+        self._status.value = f"<b>{escape(chosen.origin)}</b>"
 
 
 def _control(dim: hv.Dimension) -> pn.widgets.Widget:

@@ -22,6 +22,7 @@ from aisac.exports.missions import FORMATS
 from aisac.views.figures import plots_of
 from tests import support
 from tests.support import AISAC, small_arguments
+from tests.views.test_drawn import check_figures
 
 NAME = "<script>alert(1)</script>"
 
@@ -275,6 +276,20 @@ def test_a_runs_report_shows_its_flight_on_a_real_site(page, cli, tmp_path, tile
     page.get_by_label("address of the tiles").fill(f"{address}.broken")
     page.keyboard.press("Tab")
     expect(page.locator(".credit")).to_contain_text("tiles of the base map did not load")
+
+
+def test_the_page_draws_any_arrays_pattern_and_rules_what_is_below_zero(small, store, page):
+    scenario = small.replace(layout="circular", element_pattern="patch")
+    flight = store.plan(scenario, solver="zf")
+    store.fill(store.sweep(scenario, solver=["zf", "random"]))
+    [expected] = plots_of(flight.sel(slot=0), "beams")
+    with served(store, page):
+        wait_for_map(page, expected.layers[0].columns["value"], "beams")
+        choose(page, "solver", "random")
+        choose(page, "compare with", "solver = zf")
+        choose(page, "comparison", "as a difference")
+        expect(page.get_by_text("below zero")).to_be_visible()
+        assert any("below zero" in figure["pixels"] for figure in check_figures(page.locator(".aisac")))
 
 
 def test_playing_fixed_colours_the_east_column_and_a_lost_server(small, store, page):

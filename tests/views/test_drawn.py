@@ -210,6 +210,7 @@ parts.Map + aisac.views.link(parts, powers)"""
     expect(output.get_by_text("Solving and drawing")).to_be_visible()
     (folder / "hold").unlink()
     expect(output.get_by_text("Tapped cell")).to_be_visible()
+    notebook.wait_for_kernel()
 
     notebook.save_and_reload()
     for number, count in enumerate((1, 2)):

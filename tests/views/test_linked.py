@@ -120,4 +120,4 @@ def test_a_dashboard_says_why_it_cannot_solve(small, store):
     [antennas] = view.select(lambda part: getattr(part, "values", None) == [4, 6])
     antennas.value = 4
     [words] = view.select(lambda part: "aisac-diagnosis" in part.css_classes)
-    assert "&lt;b&gt;Not&lt;/b&gt; with four." in words.object
+    assert "&lt;b&gt;Not&lt;/b&gt; with four." in words.value

@@ -24,6 +24,10 @@ class CountedTap(hv.streams.Tap):
 
     count = 0
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        hv.streams.Stream._callbacks["bokeh"][cls] = TapCallback
+
     def update(self, **place: Any) -> None:
         self.count += 1
         super().update(**place)
