@@ -323,6 +323,11 @@ def to_grid(cells: Any) -> Any:
     places[row, column] = present
     picks = xr.DataArray(places, coords=labelled({"y": ("y", rows), "x": ("x", columns)}), dims=("y", "x"))
     gridded = cells.drop_vars(["x", "y"]).isel(waypoint=picks)
+    for name, labels in list(gridded.coords.items()):  # xarray's and hvPlot's titles would read "Q = 12 []"
+        if labels.attrs.get("units") == "":
+            bare = labels.variable.copy(deep=False)
+            del bare.attrs["units"]
+            gridded = gridded.assign_coords({name: bare})
     return located(gridded if places.min() >= 0 else gridded.where(picks >= 0))
 
 

@@ -153,6 +153,9 @@ def test_hvplots_titles_have_no_unit_of_one(planned):
         hv.render(hvplot.hvPlot(grid.throughput.expand_dims("Q")).image("x", "y")).title.text.strip()
         == "antennas: 2"
     )
+    title = hv.render(hvplot.hvPlot(grid.throughput).image("x", "y")).title.text
+    assert "Q = 2" in title and "[" not in title
+    assert planned[1].open(planned[0]).Q.attrs["units"] == ""
 
 
 def test_options_can_be_built_where_another_library_has_imported_the_backend():

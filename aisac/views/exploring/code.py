@@ -6,7 +6,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from aisac.planning import PLANNERS
+from aisac.planning import planners as planning
 from aisac.results import metrics
 from aisac.solvers.registry import BUILT_IN
 from aisac.views.exploring import shown
@@ -113,7 +113,7 @@ def _opened(view: View, *free: str, **more: Any) -> str:
 
 def _planner(label: str) -> str:
     """A user's goes by the name of its function."""
-    return repr(label) if label in PLANNERS else label
+    return repr(label) if label in planning.BUILT_IN else label
 
 
 def _solver(view: View, cells: str = "cells") -> tuple[list[str], str]:

@@ -9,7 +9,7 @@ from typing import Any
 
 from aisac.base.errors import AisacError, AisacWarning, check_choice
 from aisac.base.values import checked
-from aisac.planning import PLANNERS
+from aisac.planning import planners as planning
 from aisac.scenario import keys, kinds
 from aisac.scenario.loading import parse_value
 from aisac.store import Store
@@ -43,7 +43,7 @@ class PlotOptions:
         sweep = OpenSweep(store, store.flight(name) if is_flight else name, planners)
         view = self._fixed(View(sweep, {}, partial(OpenSweep, store, planners=planners)))
         if planners and "planner" not in view.asked and self.by != "planner":
-            view = view.changed(planner=list(sweep.plannable)[len(PLANNERS) :])
+            view = view.changed(planner=list(sweep.plannable)[len(planning.BUILT_IN) :])
         if kind == "map":
             return self._maps(view)
         if kind in ("curve", "distribution"):

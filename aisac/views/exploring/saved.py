@@ -55,9 +55,7 @@ def _page(
     options = {key: sorted(values, key=lambda value: value != first[key]) for key, values in options.items()}
     settings = [dim for dim in sweep.axes if dim not in ("psi", "policy")]
     flying = ["policy", "planner", *settings]
-    rated = (
-        flying if view.scenario.streams or view.scenario.objective or "objective" in settings else settings
-    )
+    rated = flying if view.scenario.reports_fairness or "objective" in settings else settings
 
     def views(keys: list[str]) -> Iterator[tuple[tuple[str, ...], View]]:
         for values in product(*(options[key] for key in keys)):

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from aisac.base.errors import AisacError, MissingCellsError
-from aisac.planning import PLANNERS
+from aisac.planning import planners as planning
 from aisac.planning.custom import as_planner, label_of
 from aisac.planning.policies import error_bound
 from aisac.results import statistics
@@ -34,7 +34,9 @@ class OpenSweep(SweepCells):
         """The sweep of this name, or the one under a flight. ``planners`` are the user's own."""
         super().__init__(store.open(source, chunks=None))
         self.store, self.own_flight = store, Flight(source) if isinstance(source, xr.Dataset) else None
-        self.plannable = {label_of(planner): planner for planner in map(as_planner, (*PLANNERS, *planners))}
+        self.plannable = {
+            label_of(planner): planner for planner in map(as_planner, (*planning.BUILT_IN, *planners))
+        }
         self.latest: dict[Any, Any] = {}  # what the page made last, for it to use again
         self._flight = lru_cache(256)(self._planned)
         self._summary = lru_cache(None)(self._summarised)
@@ -137,8 +139,8 @@ class OpenSweep(SweepCells):
         try:
             scenario = self._scenario(place, policy)
             solver = self._solver(place)
-            is_slow = scenario.streams or scenario.objective or error_bound(scenario) or scenario.surface
-            if planner in PLANNERS and not metric:
+            is_slow = scenario.reports_fairness or error_bound(scenario) or scenario.surface
+            if planner in planning.BUILT_IN and not metric:
                 for about in self._saved_flights:
                     if (is_slow or "search" in about) and _is_plan_of(about, scenario, solver, planner):
                         return self._saved(about["name"])
