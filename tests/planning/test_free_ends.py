@@ -95,3 +95,25 @@ def test_a_tour_that_the_grid_freezes_says_so_and_claims_no_gap(small, store, li
     with pytest.warns(aisac.AisacWarning, match=f"cannot leave its waypoint: {limit} = 50"):
         flight = store.plan(small.replace(end="start", objective="max_min", **{limit: 50}))
     assert np.isnan(flight.attrs["gap"])
+
+
+def test_a_fair_tour_takes_its_users_in_a_good_order(paper, store):
+    users = [(831, 1650), (1850, 2380), (150, 1800), (500, 650), (1550, 1500), (2350, 850)]
+    radio = {"Q": 1, "uav_power_dbm": 20, "beta0_db": -60, "links": "downlink", "altitude_m": 100}
+    area = {
+        "width_m": 2500,
+        "height_m": 2500,
+        "columns": 25,
+        "rows": 25,
+        "start": (1550, 1550),
+        "end": "start",
+    }
+    crowd = {"users": users, "targets": [], "streams": 1, "objective": "max_min"}
+    scenario = paper.replace(**radio, **area, **crowd, slots=43, slot_s=5, max_speed_mps=50)
+    # A tour that goes by the users 5, 3, 2, 0 and 1. The order 3, 2, 0, 5, 1 gives 11% less.
+    east = "15 16 18 20 21 23 23 23 21 19 17 15 13 11 9 7 5 4 4 4 4 3"
+    east += " 2 1 1 1 1 3 5 7 8 9 11 13 15 16 18 18 18 18 17 16 15"
+    north = "15 13 12 11 9 8 8 8 9 10 11 11 10 9 8 7 6 6 7 9 11 13"
+    north += " 15 17 17 17 17 17 16 16 16 17 18 19 20 22 23 23 23 21 19 17 15"
+    known = store.fly(scenario, np.array([east.split(), north.split()], int).T * 100 + 50)
+    assert store.plan(scenario).attrs["least_throughput"] >= 0.99 * known.attrs["least_throughput"]

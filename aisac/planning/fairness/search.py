@@ -14,7 +14,7 @@ from aisac.base.arrays import BoolArray, FloatArray
 from aisac.planning.closed import closed_route
 from aisac.planning.fairness.objectives import adds_up, as_bound, objective_of, worth
 from aisac.planning.fairness.priced import Priced
-from aisac.planning.fairness.routes import Tour, all_routes
+from aisac.planning.fairness.routes import Tour, all_routes, tours
 from aisac.planning.fairness.served import Served
 from aisac.planning.fairness.shares import Allotment, Stays, allot, stays_of
 from aisac.planning.policies import error_bound, longest_gap, schedule
@@ -26,7 +26,7 @@ _WORK = 3e9  # rough operations, which set how many flights are tried
 _LEAST_TRIES, _MOST_TRIES = 18, 240
 _MANY_USERS = 200  # from which flights are compared by rough shares
 _ROUGH_PRICE_ROUNDS, _FINALISTS = 30, 3
-_TOUR_ROUNDS = 4
+_TOUR_ROUNDS, _TRIES_A_TOUR = 4, 60
 _PLANS_TO_CLOSE = 4  # a tour from anywhere, where the search is not exact anyway
 _UNSERVED_PRICE = 100  # times the highest of the others
 
@@ -111,7 +111,7 @@ class PriceSearch:
             sharing = 20 * (users**3 / 30 + 30 * min(task.slots, 60) * members.size) * (len(members) > 1)
             planning = task.slots * (task.airspace.allowed.size * task.airspace.courses + 5e4)
             tries = int(np.clip(_WORK / (sharing + planning), _LEAST_TRIES, _MOST_TRIES))
-            self._try_tours(self._move_prices(tries // 3))
+            self._try_tours(self._move_prices(tries // 3), tries // _TRIES_A_TOUR or 1, tries // 10)
             self._improve_locally(tries // 2)
 
     def gap(self, tried: _Tried) -> float:
@@ -148,21 +148,28 @@ class PriceSearch:
             prices = latest if self.objective == "proportional" else prices + (latest - prices) * step
         return mixture
 
-    def _try_tours(self, mixture: Stays) -> None:
-        if self._is_over() or (tour := Tour(self.task, mixture)).spare <= len(tour.stops):
-            return
-        psi, prices = self.best.route.psi, self.bounding_prices
+    def _try_tours(self, mixture: Stays, most: int = 1, rounds: int = 0) -> None:
+        """Each is improved for so many ``rounds`` before it has to compete."""
+        for tour in [] if self._is_over() else tours(self.task, mixture, most):
+            rival, self.best = self.best, self._along_tour(tour)
+            self._improve_locally(rounds)
+            self._consider(rival.route)
+
+    def _along_tour(self, tour: Tour) -> _Tried:
+        psi, prices, found = self.best.route.psi, self.bounding_prices, []
         for _ in range(_TOUR_ROUNDS):
             pinned = {slot: (place, int(psi[slot])) for slot, place in tour.pins().items()}
-            priced = self.task.replace(values=Priced(self.task.values, prices, pinned))
-            stays, members = tour.pooled(route := best_route(priced))
-            self._consider(route)
-            times, _, prices = allot(
-                self.objective, stays, members, None if self.is_rough else self.tolerance
-            )
+            route = best_route(tour.task.replace(values=Priced(self.task.values, prices, pinned)))
+            found.append(self.evaluate(route))
+            if not tour.spare:
+                break
+            stays, members = tour.pooled(route)
+            tolerance = None if self.is_rough else self.tolerance
+            times, _, prices = allot(self.objective, stays, members, tolerance)
             if not times[-1].any():
-                return
+                break
             tour.times, prices = times[-1].reshape(len(tour.stops), -1).sum(axis=1), self._completed(prices)
+        return max(found, key=lambda tried: tried.rank)
 
     def _improve_locally(self, rounds: int) -> None:
         """Plan a stretch of the best flight again, at prices between its own and those of the bound."""
