@@ -28,12 +28,20 @@ CROWD = {
 }
 
 
-def most_served(met):
+def most_served(met, seconds=np.inf):
     groups, users, directions = met.shape
     demands = np.hstack([met.reshape(groups, -1).T, -np.repeat(np.eye(users), directions, axis=0)])
     is_user = np.repeat([0, 1], [groups, users])
     limits = [LinearConstraint(demands, 0), LinearConstraint(1 - is_user, ub=1)]
-    return round(-milp(-is_user, constraints=limits, integrality=is_user, bounds=Bounds(0, 1)).fun)
+    return round(
+        -milp(
+            -is_user,
+            constraints=limits,
+            integrality=is_user,
+            bounds=Bounds(0, 1),
+            options={"time_limit": seconds},
+        ).fun
+    )
 
 
 @pytest.mark.parametrize(("seed", "directions"), list(product(range(4), (1, 2))))

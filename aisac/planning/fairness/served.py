@@ -75,7 +75,7 @@ def promise(visits: Sequence[tuple[CellTable, int]], weights: FloatArray, member
     steps = int(np.clip(_WORK_TO_FLY / size, _STEPS_TO_COMPARE, _STEPS_TO_FLY))
 
     def met(table: CellTable, place: int) -> FloatArray:
-        return _by_user(table, place, members, usable_only=not _counted(table, place, members)[2])
+        return met_by_user(table, place, members, usable_only=not _counted(table, place, members)[2])
 
     found = [admit(met(*visit), steps) for visit in visits]
     could_stay = np.all([(met(*visit).max(axis=0) >= 1).all(axis=1) for visit in visits], axis=0)
@@ -98,7 +98,7 @@ def _counted(table: CellTable, place: int, members: IntArray) -> tuple[int, floa
     key = blake2b(assured.tobytes() + is_usable.tobytes() + members.tobytes(), digest_size=16).digest()
     if (known := _remembered.get(key)) is None:
         choices = (True, False) if assured[~is_usable].any() else (True,)
-        tried = [admit(_by_user(table, place, members, only), _STEPS_TO_COMPARE) for only in choices]
+        tried = [admit(met_by_user(table, place, members, only), _STEPS_TO_COMPARE) for only in choices]
         best = int(np.argmax([each.is_served.sum() for each in tried]))
         if len(_remembered) > _MOST_REMEMBERED:
             _remembered.clear()
@@ -107,7 +107,7 @@ def _counted(table: CellTable, place: int, members: IntArray) -> tuple[int, floa
     return known
 
 
-def _by_user(table: CellTable, place: int, members: IntArray, usable_only: bool) -> FloatArray:
+def met_by_user(table: CellTable, place: int, members: IntArray, usable_only: bool) -> FloatArray:
     """``assured`` as (groups, users, directions)."""
     assert table.assured is not None
     met = np.zeros((len(members), members.max() + 1, table.assured.shape[-1]))
