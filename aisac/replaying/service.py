@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from aisac.base.arrays import FloatArray
-from aisac.results.assured import DIRECTIONS
 from aisac.results.flight import Flight, Turn
+from aisac.results.metrics.assured import DIRECTIONS
 from aisac.results.selections import read
 from aisac.results.service import meets_demands
 from aisac.results.statistics import in_mbps

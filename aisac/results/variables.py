@@ -160,7 +160,7 @@ _LABELS = {
     "energy_j": ("propulsion energy", "J"),
 }
 _UNITS_BY_SUFFIX = {"m": "m", "s": "s", "mps": "m/s", "db": "dB", "dbm": "dBm", "ghz": "GHz"}
-_UNITS_BY_SUFFIX |= {"mhz": "MHz", "deg": "degree", "mps2": "m/s2"}
+_UNITS_BY_SUFFIX |= {"mbps": "Mbit/s", "mhz": "MHz", "deg": "degree", "mps2": "m/s2"}
 
 
 class _NoUnit(str):

@@ -1,7 +1,7 @@
 """Who is promised a rate, against an integer program and against traced rays.
 
 No real city comes with the project. ``AISAC_TRACED_CITY`` names a folder as for the part `channels`, and
-``AISAC_REAL_CROWD`` a scenario file with buildings and a crowd of several hundred, whose rays are traced here.
+``AISAC_REAL_CROWD`` a scenario file with buildings and a crowd of several hundred, for our own tracer.
 """
 
 import os

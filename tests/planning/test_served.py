@@ -4,6 +4,7 @@ import json
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -163,3 +164,17 @@ def test_a_replay_says_how_many_of_the_promised_are_served(crowd, shared, cli):
     assert not aisac.replay(flight, 50, bandwidth_mhz=1).served.any()
     done = cli("replay", shared.path, f"--name={flight.attrs['name']}", "--draws=50")
     assert f"of the {flight.attrs['people_served']} promised" in done.out
+
+
+def test_a_map_and_a_curve_show_how_many_are_served(crowd, shared, tmp_path):
+    counts = [shared.fly(crowd, [at] * 3, save=False).attrs["people_served"] for at in crowd.grid.points()]
+    flight = shared.plan(crowd, "hover")
+    for name, cells in (
+        ("swept", shared.sweep(crowd, dl_rate_mbps=[18, 35]).sel(dl_rate_mbps=18)),
+        ("flown", shared.open(flight)),
+    ):
+        aisac.plot(cells.sel(psi=0), tmp_path / f"{name}.png", quantity="people_served", flights=flight)
+        assert pd.read_csv(tmp_path / f"{name}.csv").people_served.tolist() == counts
+    flights = shared.sweep_flights(crowd, planner="hover", dl_rate_mbps=[9, 18])
+    aisac.plot(flights, tmp_path / "curve.png", x="dl_rate_mbps")
+    assert pd.read_csv(tmp_path / "curve.csv").people_served.tolist() == [14, max(counts)]

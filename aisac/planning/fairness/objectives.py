@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from aisac.base.arrays import FloatArray
+from aisac.base.arrays import FloatArray, IntArray
+from aisac.results.statistics import in_mbps
 from aisac.scenario import Scenario
 
 
@@ -21,6 +22,11 @@ def demands_of(scenario: Scenario) -> FloatArray:
     return np.column_stack(
         [np.broadcast_to(each, len(scenario.users)) for each in scenario.demands_mbps.values()]
     )
+
+
+def met_by(scenario: Scenario, rates: FloatArray, members: IntArray) -> FloatArray:
+    """Rates in bit/s/Hz, which end in (groups, streams, directions), as multiples of the members' demands."""
+    return np.asarray(np.nan_to_num(rates) * (in_mbps(scenario, 1.0) or 0.0) / demands_of(scenario)[members])
 
 
 def worth(objective: str, rates: FloatArray) -> float:

@@ -67,6 +67,14 @@ def count_served(table: CellTable, place: int, members: IntArray) -> int:
     return _counted(table, place, members)[0]
 
 
+def count_with(assured: FloatArray, members: IntArray) -> int:
+    """The same from one place's ``assured``, if every group is usable."""
+    groups = np.zeros((1, len(members)))
+    return count_served(
+        CellTable(groups, groups == 0, groups.astype(int), groups, groups, assured[None]), 0, members
+    )
+
+
 def promise(visits: Sequence[tuple[CellTable, int]], weights: FloatArray, members: IntArray) -> Promise:
     """The most users at each stay, and of equally many, those who are served at the other stays too."""
     from aisac.planning.fairness.admission import admit

@@ -9,6 +9,7 @@ from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, nearest
 from aisac.physics.scene import Scene
 from aisac.results.metrics import built_in
+from aisac.results.metrics.assured import DIRECTIONS, AssuredRate
 from aisac.results.metrics.metric import Metric
 from aisac.results.variables import Cells, is_taken
 from aisac.scenario import Scenario, keys
@@ -59,6 +60,8 @@ def as_metrics(given: Any, scenario: Scenario) -> dict[str, Metric]:
 
 def recalled(record: Mapping[str, Any]) -> Metric:
     """From `Metric.recorded`. It has its function only if this process has defined the very same one."""
+    if "code" not in record and record["name"] in (f"assured_{direction}" for direction in DIRECTIONS):
+        return AssuredRate.from_record(record)
     return Metric.from_record(record, BUILT_IN.get(record["name"]))
 
 

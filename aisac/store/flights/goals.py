@@ -8,12 +8,11 @@ import numpy as np
 
 from aisac.base.arrays import FloatArray, IntArray
 from aisac.base.errors import AisacError
-from aisac.planning.fairness.objectives import demands_of, objective_of
+from aisac.planning.fairness.objectives import met_by, objective_of
 from aisac.planning.policies import error_bound, possible_psi
 from aisac.planning.values import CellTable
-from aisac.results.assured import AssuredRate
 from aisac.results.metrics import Metric, as_metric
-from aisac.results.statistics import in_mbps
+from aisac.results.metrics.assured import AssuredRate
 from aisac.results.variables import Status, is_solved
 from aisac.scenario import Scenario, keys
 from aisac.scenario.quantities import CELL_VARIABLES, PER, name_of, traits_of
@@ -199,5 +198,4 @@ def _assured(scenario: Scenario, landscapes: Sequence[Loaded], members: IntArray
         return np.concatenate([each.by_place(each.measured(metric, each.is_asked)) for each in landscapes])
 
     by_direction = [rates(AssuredRate.of_direction(scenario, each)) for each in scenario.demands_mbps]
-    mbps = np.nan_to_num(np.stack(by_direction, axis=-1)) * (in_mbps(scenario, 1.0) or 0.0)
-    return np.asarray(mbps / demands_of(scenario)[members])
+    return met_by(scenario, np.stack(by_direction, axis=-1), members)

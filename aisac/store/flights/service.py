@@ -9,7 +9,7 @@ from aisac.base.errors import AisacWarning
 from aisac.base.values import shown
 from aisac.planning.fairness.objectives import demands_of
 from aisac.planning.planners import Plan
-from aisac.results.assured import DIRECTIONS, AssuredRate
+from aisac.results.metrics.assured import DIRECTIONS, AssuredRate
 from aisac.results.service import by_slot_and_user, service_variables
 from aisac.store.flights.cells import StoredCells
 

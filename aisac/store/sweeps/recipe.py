@@ -18,6 +18,7 @@ from aisac.physics.scene import Scene
 from aisac.planning.fairness.groups import Groups, as_groups
 from aisac.results.labels import SEVERAL_SWEEPS, functions_in, scenario_of, setting_of, solvers_of, value_in
 from aisac.results.metrics import Metric, as_metrics, recalled
+from aisac.results.metrics.assured import DIRECTIONS, AssuredRate
 from aisac.scenario import Scenario
 from aisac.scenario.channels import RAY_TRACED
 from aisac.scenario.fleet import alone
@@ -130,11 +131,11 @@ class Recipe:
         scenario = scenario_of(flight)
         groups = as_groups(flight.members.values) if "members" in flight.coords and scenario.uavs == 1 else ()
         under = cls.build(alone(scenario), None, solvers_of(flight)[flight.attrs["solver"]], {}, groups)
-        return replace(under, metrics=_metrics_of(flight))
+        return replace(under, metrics=under._assured_rates() | _metrics_of(flight))
 
     def with_metrics(self, given: Any) -> Self:
         """With these too, as `as_metrics` takes them. One replaces any other of its name."""
-        sought: dict[str, Metric] = {}
+        sought = self._assured_rates()
         for each in self.axes.get("design_for", ()):
             sought |= as_metrics(None, variant(self.scenario, {"design_for": each}))
         recipe = replace(self, metrics=sought | self.metrics | as_metrics(given, self.scenario))
@@ -144,6 +145,15 @@ class Recipe:
             for metric in recipe.metrics.values():
                 metric.check_able(Scene.of(scenario, 1))
         return recipe
+
+    def _assured_rates(self) -> dict[str, Metric]:
+        """For the directions that have a demand, so that a map can count who would be served."""
+        asked = (
+            each
+            for each in DIRECTIONS
+            if each in self.scenario.demands_mbps or f"{each}_rate_mbps" in self.axes
+        )
+        return {rate.name: rate for rate in (AssuredRate.of_direction(self.scenario, each) for each in asked)}
 
     def extended(self, given: Mapping[str, Any]) -> Self:
         """With more values on its axes. A new axis starts from the value that the sweep had."""

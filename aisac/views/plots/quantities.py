@@ -10,6 +10,9 @@ import xarray as xr
 
 from aisac.base.arrays import FloatArray, IntArray
 from aisac.base.errors import AisacError, check_choice
+from aisac.planning.fairness.objectives import met_by
+from aisac.planning.fairness.served import count_with
+from aisac.results.metrics.assured import DIRECTIONS
 from aisac.results.variables import THROUGHPUT_UNITS, Status, is_solved
 from aisac.scenario import Scenario
 from aisac.views.plots.captions import axis_label, has_lost_seed, scenario_behind
@@ -24,6 +27,7 @@ _USUAL = {
     "floors_missed": "floors missed",
     "users_in_sight": "users in sight",
 }
+PEOPLE_SERVED = "people_served"  # of all groups at a waypoint together
 OF_OUTAGES = ("outage_probability", "floors_missed")  # these are about the infeasible cells
 _FLOORS = {"sinr_dl_db": "dl_floor_db", "sinr_ul_db": "ul_floor_db", "sinr_sensing_db": "least_sensing_db"}
 
@@ -69,11 +73,14 @@ def quantities_of(cells: xr.Dataset) -> dict[str, str]:
             others[str(name)] = label
         elif name in _minimised(cells) and inner:
             others[str(name)] = f"worst {'target' if 'target' in inner else 'user'}'s {label}"
-    return _USUAL | others
+    has_rates = any(f"assured_{direction}" in cells for direction in DIRECTIONS)
+    return _USUAL | ({PEOPLE_SERVED: "people served"} if has_rates else {}) | others
 
 
 def check_quantity(cells: xr.Dataset, quantity: str) -> str:
     """Returns its label."""
+    if quantity == PEOPLE_SERVED and quantity not in quantities_of(cells):
+        raise AisacError(f"A map of {quantity} needs a sweep with users.dl_rate_mbps or users.ul_rate_mbps.")
     known = _USUAL if quantity in _USUAL else quantities_of(cells)
     if quantity not in known and quantity in cells.data_vars:
         inner = ", ".join(str(dim) for dim in cells[quantity].dims if dim not in cells.status.dims)
@@ -108,7 +115,7 @@ def field_of(cells: xr.Dataset, quantity: str, scenario: Scenario | None = None)
         status,
         words,
         layouts,
-        of_best_group="group" in cells.dims,
+        of_best_group="group" in cells.dims and quantity != PEOPLE_SERVED,
         is_hard=scenario.keeps_most_floors,
     )
 
@@ -141,7 +148,9 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
     """Values and statuses, each (user layouts, waypoints of the whole grid). What is left out is missing."""
     unused = {"downlink": "sinr_ul_db", "uplink": "sinr_dl_db"}.get(scenario.links)
     floors = {name: getattr(scenario, floor) for name, floor in _FLOORS.items() if name != unused}
-    names = ["status", *{"margin": floors, "users_in_sight": ["user_in_sight"]}.get(quantity, [quantity])]
+    rates = [f"assured_{direction}" for direction in scenario.demands_mbps]
+    sources = {"margin": floors, "users_in_sight": ["user_in_sight"], PEOPLE_SERVED: rates}
+    names = ["status", *sources.get(quantity, [quantity])]
     names += ["throughput"] * ("group" in cells.dims) + ["feasible"] * _is_averaged(cells)
     if lacking := [name for name in names if name not in cells]:
         raise AisacError(f"A map of {quantity} needs {', '.join(lacking)}, which this Dataset has lost.")
@@ -165,11 +174,14 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
             for name, floor in floors.items()
         ]
         values = np.fmin.reduce(np.concatenate(margins, axis=-1), axis=-1, initial=np.nan)
+    elif quantity == PEOPLE_SERVED:
+        members = array("members") if "members" in loaded else None
+        values, status = _people_served(scenario, np.stack([*map(array, rates)], axis=-1), status, members)
     elif quantity == "users_in_sight":
         values = np.nansum(array("user_in_sight"), axis=-1, dtype=float)
     elif (values := array(quantity)).ndim > len(sizes):
         values = (np.fmax if _minimised(cells)[quantity] else np.fmin).reduce(values, axis=-1, initial=np.nan)
-    best = best_groups(status, array("throughput"))[..., None] if "group" in cells.dims else None
+    best = best_groups(status, array("throughput"))[..., None] if status.shape[-1] > 1 else None
     values, status = (
         (a if best is None else np.take_along_axis(a, best, -1))[..., 0] for a in (values, status)
     )
@@ -185,6 +197,20 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
     whole[:, waypoints[on_grid]] = np.where(is_solved(status), values, np.nan)[:, on_grid]
     whole_status[:, waypoints[on_grid]] = status[:, on_grid]
     return whole, whole_status
+
+
+def _people_served(
+    scenario: Scenario, rates: FloatArray, status: IntArray, members: IntArray | None
+) -> tuple[FloatArray, IntArray]:
+    """As the planners count them, where all groups are solved. ``rates`` end in (groups, streams, directions)."""
+    if members is None:
+        members = np.broadcast_to(np.arange(len(scenario.users)), (*status.shape, len(scenario.users)))
+    members = np.nan_to_num(members, nan=-1).astype(int)
+    is_whole = (is_solved(status) | (members < 0).all(axis=-1)).all(axis=-1)
+    counts, rates = np.full(is_whole.shape, np.nan), rates[..., : members.shape[-1], :]
+    for at in zip(*np.nonzero(is_whole), strict=True):
+        counts[at] = count_with(met_by(scenario, rates[at], members[at]), members[at])
+    return counts[..., None], np.where(is_whole, Status.FEASIBLE, Status.MISSING)[..., None]
 
 
 def _floors_along(sinrs: FloatArray, floor: Any, members: IntArray | None) -> Any:

@@ -1,7 +1,8 @@
 """The rate that each user of a cell has in one direction, with a given probability."""
 
+from dataclasses import replace
 from math import floor
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class AssuredRate(Metric):
         return cls(
             f"assured_{direction}", 1, None, options, home=__name__, units=THROUGHPUT_UNITS, per="user"
         )
+
+    def under(self, scenario: Scenario) -> Self:
+        return replace(self, defaults={"confidence": scenario.confidence})
+
+    @property
+    def long_name(self) -> str:
+        return f"{'downlink' if self.name.endswith('dl') else 'uplink'} rate at the confidence"
 
     @property
     def is_absent(self) -> bool:
