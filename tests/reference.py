@@ -146,9 +146,28 @@ def channels(scenario, x, y, slot=0):
     """In free space."""
     uav, users = positions(scenario, x, y, 0, slot)
     vectors, slant = steering_towards(scenario, users - uav)
-    return (np.sqrt(ratio(scenario.beta0_db) * element_gain(scenario, users - uav)) / slant)[
+    return (np.sqrt(ratio(gain_at_1_m_db(scenario)) * element_gain(scenario, users - uav)) / slant)[
         :, None
     ] * vectors
+
+
+def gain_at_1_m_db(scenario):
+    return scenario.beta0_db - 20 * np.log10(
+        scenario.carrier_ghz / (scenario.beta0_ghz or scenario.carrier_ghz)
+    )
+
+
+def entry_losses(scenario, points):
+    """The mean in dB and the standard deviation for each point, under the low-loss walls."""
+    if scenario.channel_model != "buildings" or scenario.indoor_loss != "low":
+        return np.zeros((2, len(points)))
+    buildings, places, ghz = scenario.surface.buildings, shapely.points(points[:, :2]), scenario.carrier_ghz
+    is_in = shapely.contains(buildings.footprints[:, None], places) & (
+        points[:, 2] < buildings.roofs[:, None] - 1e-6
+    )
+    depths = (shapely.distance(shapely.boundary(buildings.footprints)[:, None], places) * is_in).max(axis=0)
+    wall_db = 5 - 10 * np.log10(0.3 / ratio(2 + 0.2 * ghz) + 0.7 / ratio(5 + 4 * ghz))
+    return is_in.any(axis=0) * (wall_db + 0.5 * depths.clip(0, 25)), is_in.any(axis=0) * 4.4
 
 
 def echo_gains(scenario, slant):
@@ -178,9 +197,13 @@ def links(scenario, x, y, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), g
         states = np.array([BUILDINGS_IN_SIGHT, BUILDINGS_HIDDEN])
     elif s.channel_model in AL_HOURANI:
         states[:, 0] = AL_HOURANI[s.channel_model][2:]
+    if s.hidden_loss_db is not None and states.any():
+        states[1, [0, 3]] = s.hidden_loss_db, 0
     loss_db, fading_db, scatter, *per_slant = np.moveaxis(np.where(in_sight[..., None], *states), -1, 0)
     flatness = 1 / np.maximum(abs(uav - points)[:, 2] / np.linalg.norm(uav - points, axis=1), 1 / 8)
     loss_db, spread_m = loss_db + per_slant[0] * flatness, per_slant[1] * flatness
+    entry_db, entry_deviation_db = entry_losses(s, points)
+    loss_db, fading_db = loss_db + entry_db, np.hypot(fading_db, entry_deviation_db)
     scatter = np.where(is_user, scatter * (120 / abs(uav - points)[:, 2].clip(60, 120)) ** 4, states[0, 2])
     scatter = scatter + (0 if s.channel_error_db is None else ratio(s.channel_error_db))
 
@@ -189,7 +212,7 @@ def links(scenario, x, y, psi, slot=0, draws=None, seed=0, attitude=(0, 0, 0), g
     turns = Rotation.from_rotvec(turns, degrees=True).as_matrix() @ frame
     offsets = points + np.insert(moves, 2, 0, axis=-1) - uav
     (vectors, slant), pattern = steering_towards(s, offsets, turns), element_gain(s, offsets, turns)
-    gains = ratio(s.beta0_db - loss_db - normal(fading_db)) * pattern / slant**2
+    gains = ratio(gain_at_1_m_db(s) - loss_db - normal(fading_db)) * pattern / slant**2
     echoes = echo_gains(s, slant[:, users:]) * (in_sight * ratio(-2 * loss_db) * pattern**2)[:, users:]
     if is_given:
         planned, planned_slant = steering_towards(s, points[users:] - uav, frame)

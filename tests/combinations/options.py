@@ -33,6 +33,7 @@ ERRORS = {"user_error_m": 1, "target_error_m": 2, "attitude_error_deg": 0.3, "ch
 PATH = [[50, 150], [120, 90], [200, 70], [280, 90], [350, 150]]  # partly off the grid, and clear of obstacles
 _FOOTPRINTS = shapely.box([230, 70, 285], [130, 45, 20], [270, 110, 295], [235, 75, 100])
 TOWN = {"buildings": buildings.attached("town.osm", _FOOTPRINTS, np.array([110, 25, 40]), ["tower", "", ""])}
+HOUSE = {"buildings": buildings.attached("house.osm", shapely.box([45], 25, 75, 44), np.array([20]), [""])}
 _EAST, _NORTH = np.meshgrid(np.arange(-100, 501, 20), np.arange(-100, 401, 20))
 _HILLS = 500 + 15 * np.sin(_EAST / 70) * np.cos(_NORTH / 90)
 HILLS = {"terrain": terrain.attached("hills.tif", np.array([-100, -100]), 20, _HILLS)}
@@ -72,7 +73,14 @@ OPTIONS = {
         "unequal": {"user_power_dbm": [25, 20, 15], "ul_noise_dbm": -105, "user_names": ["a", "=b", "<c>"]},
         "crowd": {"users": CROWD, "streams": 2},
     },
-    "objective": {"usual": {}, "sum": {"objective": "sum"}, "max_min": {"objective": "max_min"}},
+    "objective": {
+        "usual": {},
+        "sum": {"objective": "sum"},
+        "max_min": {"objective": "max_min"},
+        "served": {"dl_rate_mbps": 0.5, "bandwidth_mhz": 2},
+    },
+    "ends": {"fixed": {}, "tour": {"start": "anywhere", "end": "start"}},
+    "carrier": {"usual": {}, "higher": {"carrier_ghz": 3.5, "hidden_loss_db": 15}},
     "motion": {"still": {}, "moving": {"targets": [[[0, 300, 60], [40, 220, 100]], [90, 240]]}},
     "policy": {name: {"policy": name} for name in ("never", "adaptive", "joint:2", "track:40")},
     "limits": {
@@ -81,7 +89,7 @@ OPTIONS = {
         "low_zone": {"no_fly": [[130, 130], [270, 130], [270, 170], [130, 170]], "zone_limits": [[0, 75]]},
         "zone": {"no_fly": [[180, 130], [220, 130], [220, 170], [180, 170]], "clearance_m": 5},
     },
-    "site": {"plain": {}, "town": TOWN, "hills": TOWN | HILLS},
+    "site": {"plain": {}, "town": TOWN, "hills": TOWN | HILLS, "indoors": HOUSE},
     "channel": {
         "natural": {},
         "urban": {"channel": "urban"},
@@ -93,13 +101,14 @@ OPTIONS = {
     "heights": {"ground": {}, "raised": {"user_height_m": 1.5, "target_height_m": [12, 0]}},
     "levels": {"level": {}, "levels": {"levels_m": [60, 90, 130], "max_climb_mps": 4}},
     "battery": {"mains": {}, "battery": {"battery_kj": 7.3}},
+    "airframe": {"model": {}, "own": {"mass_kg": 1.2, "payload_w": 3}},
     "goal": {
         "rate": {},
         "measured": {"metrics": [beam_power, "pattern_gain"]},
         "sought": {"optimise": beam_power},
     },
     "place": {"local": {}, "located": {"origin": {"lat": -33.45, "lon": -70.66}}},
-    "planner": {name: name for name in ("optimal", "opt_t1", "opt_t2", "fix_st", "given")}
+    "planner": {name: name for name in ("optimal", "opt_t1", "opt_t2", "fix_st", "hover", "given")}
     | {"mine": southern},
     "solver": {"fast": "fast", "rzf": "rzf", "own": nulling.using(share=0.9)},
     "storage": {name: name for name in ("folders", "packs", "zip")},
@@ -111,6 +120,11 @@ REFUSED = {
     (("policy", policy), ("planner", planner)): f"{policy} needs the optimal planner: {planner}"
     for policy in ("joint:2", "track:40")
     for planner in ("opt_t1", "opt_t2", "fix_st")
+}
+REFUSED |= {
+    (("objective", "served"), ("links", "uplink")): "dl_rate_mbps = 0.5 cannot be had with radio.links",
+    (("objective", "served"), ("goal", "sought")): '"served", which cannot optimise',
+    (("battery", "battery"), ("planner", "hover")): "it lasts 0.722 minutes on station",
 }
 
 

@@ -117,6 +117,15 @@ def check_limits(flight, scenario):
         assert all(reference.is_in_sight(scenario, *leg) for leg in legs)
 
 
+def check_service(flight, scenario):
+    if not scenario.dl_rate_mbps:
+        return
+    assert (flight.served == (flight.dl_mbps >= scenario.dl_rate_mbps * (1 - 1e-9))).all()
+    assert flight.attrs["people_served"] == flight.served.all("slot").sum()
+    kept = aisac.replay(flight, draws=1024).served.mean("draw")
+    assert (kept >= scenario.confidence - spread_of(scenario.confidence)).values[flight.served.values].all()
+
+
 def check_tracking(flight, scenario):
     tracked = aisac.track(flight)
     assert (tracked.detection_probability.isnull().all("target") == (flight.psi == 0)).all()
@@ -157,6 +166,7 @@ def test_a_flight_is_right_everywhere(case, store, tmp_path):
     assert later.status(verify=True)["damaged"] == []
     check_against_reference(flight)
     check_limits(flight, scenario)
+    check_service(flight, scenario)
     check_tracking(flight, scenario)
     check_any_order(flight)
     check_files(flight, tmp_path)

@@ -202,7 +202,7 @@ def _read(cells: xr.Dataset, quantity: str, scenario: Scenario) -> tuple[FloatAr
 def _people_served(
     scenario: Scenario, rates: FloatArray, status: IntArray, members: IntArray | None
 ) -> tuple[FloatArray, IntArray]:
-    """As the planners count them, where all groups are solved. ``rates`` end in (groups, streams, directions)."""
+    """Where all groups are solved. ``rates`` end in (groups, streams, directions)."""
     if members is None:
         members = np.broadcast_to(np.arange(len(scenario.users)), (*status.shape, len(scenario.users)))
     members = np.nan_to_num(members, nan=-1).astype(int)
