@@ -22,7 +22,7 @@ from aisac.store.flights.methods import solved_task
 from experiments.bench.measuring import row
 from tests.planning.test_served import most_served
 
-_RATE_MBPS, _LAYOUTS, _SEED = 5, 4, 20_272
+_RATE_MBPS, _LAYOUTS, _SEED = 5, 2, 20_272
 _SECONDS_FOR_HIGHS = 20
 _HOVER = {"targets": [], "streams": 8, "start": "anywhere", "end": "anywhere", "slots": 2, "slot_s": 60}
 

@@ -18,12 +18,14 @@ from tests.support import small_arguments
 CROWD = {
     "users": np.random.default_rng(0).uniform(0, 600, (14, 2)).round().tolist(),
     "targets": [],
+    "width_m": 1800,
+    "height_m": 1800,
     "streams": 3,
     "antennas": 4,
     "columns": 2,
     "rows": 2,
     "slots": 3,
-    "slot_s": 60,
+    "slot_s": 120,
     "start": "anywhere",
     "end": "anywhere",
 }
@@ -87,10 +89,10 @@ def shared(tmp_path_factory):
 def test_the_planners_serve_as_many_as_the_best_place(crowd, shared, planner):
     counts = [shared.fly(crowd, [at] * 3, save=False).attrs["people_served"] for at in crowd.grid.points()]
     flight = shared.plan(crowd, planner)
-    assert 0 < flight.attrs["people_served"] == max(counts) < 14
+    assert min(counts) < flight.attrs["people_served"] == max(counts) < 14
     assert flight.attrs["objective"] == "served"
     assert (flight.served == (flight.dl_mbps >= 18)).all()
-    assert (flight.longest_wait_s == 180 * ~flight.served.all("slot")).all()
+    assert (flight.longest_wait_s == 360 * ~flight.served.all("slot")).all()
 
 
 def test_a_rate_holds_at_its_confidence_in_fresh_draws(crowd, shared):
