@@ -20,6 +20,9 @@ def links_of(result: xr.Dataset, name: str) -> xr.DataArray:
     """
     labels = [label for label in ("x", "y", "psi", "members") if label in result.variables]
     links = result[[name, *labels]].set_coords(labels)
+    homes = "sensing_by" if of_whom(result, name) == "target" else "serving"
+    if homes in result and "uav" in links.dims:  # in a fleet, the place is that of the link's own UAV
+        links.coords[homes] = result[homes].variable
     for dim in (dim for dim in ("slot", "group") if f"turn_{dim}" in links.coords):
         if "turn" not in links.dims:
             links = links.expand_dims("turn")
@@ -27,6 +30,12 @@ def links_of(result: xr.Dataset, name: str) -> xr.DataArray:
         kept = np.flatnonzero(np.isin(of_turns, labels_along(result, dim)))
         links = links.isel(turn=kept).drop_vars(f"turn_{dim}")
         links = links.sel({dim: of_turns[kept]}) if dim in links.dims else links
+    if homes in links.coords:
+        links = (
+            links.drop_vars("members", errors="ignore")
+            .sel(uav=links[homes].variable.clip(0))
+            .drop_vars(homes)
+        )
     found = links[name]
     if "members" not in links.coords:
         return found

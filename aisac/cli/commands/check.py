@@ -69,7 +69,7 @@ def _cost(scenario: "aisac.Scenario", solver: "Solver") -> dict[str, Any]:
     bounds = needed_cells(scenario, solver)
     seconds = {spec: stated_seconds(spec) or 0.0 for spec in bounds[-1]}
     return {
-        "landscapes": len(bounds[-1]),
+        "landscapes": len(bounds[-1]) if scenario.uavs == 1 else None,
         "cells": [sum(counts.values()) for counts in bounds],
         "bytes": [sum(spec.cell_bytes * count for spec, count in counts.items()) for counts in bounds],
         "cpu_seconds": [sum(seconds[spec] * count for spec, count in counts.items()) for counts in bounds]
@@ -84,7 +84,8 @@ def _in_words(cost: dict[str, Any]) -> dict[str, str]:
     def span(key: str, form: Any) -> str:
         return " to ".join(dict.fromkeys(map(form, cost[key])))
 
-    landscapes = f"{cost['landscapes']:,} landscape{'s' * (cost['landscapes'] != 1)}"
+    count = cost["landscapes"]
+    landscapes = "small landscapes, roughly" if count is None else f"{count:,} landscape{'s' * (count != 1)}"
     time = "unknown, with a function of your own"
     if cost["cpu_seconds"]:
         time = f"roughly {span('cpu_seconds', _duration)} on one core, which can be ten times off"

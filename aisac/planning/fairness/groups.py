@@ -12,10 +12,9 @@ from math import ceil, comb
 
 import numpy as np
 
-from aisac.base.arrays import ComplexArray, FloatArray, IntArray
-from aisac.physics.channel import Channel
-from aisac.physics.problem import Problem
+from aisac.base.arrays import FloatArray, IntArray
 from aisac.physics.scene import Scene
+from aisac.planning.mmse import GrowingGroup
 from aisac.scenario import Scenario
 from aisac.scenario.grid import Grid
 
@@ -83,7 +82,7 @@ def _chosen(scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int
         if scene.may_hide:  # a few metres decide who is hidden, so only waypoints will do
             inside = np.clip(points, 0, (grid.width_m, grid.height_m))
             points = grid.points(np.array([grid.waypoint_at(point) for point in inside]))
-        chosen, rates = _best_group(_MmseRates(scene, points, size), 1 / served[candidates], size)
+        chosen, rates = _best_group(GrowingGroup(scene, points, size), 1 / served[candidates], size)
         members = candidates[chosen]
         served[members] += np.maximum(rates, 0.5)
         is_placed[members], turn = True, turn + 1
@@ -91,7 +90,7 @@ def _chosen(scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int
     return tuple(sorted(groups))
 
 
-def _best_group(estimate: "_MmseRates", weights: FloatArray, size: int) -> tuple[list[int], FloatArray]:
+def _best_group(estimate: GrowingGroup, weights: FloatArray, size: int) -> tuple[list[int], FloatArray]:
     """The first candidate, and whoever adds most weighted rate. Then each is swapped for any better."""
     group, rates = [0], estimate.rates_with_each([])[0]
     for _ in range(size - 1):
@@ -104,57 +103,8 @@ def _best_group(estimate: "_MmseRates", weights: FloatArray, size: int) -> tuple
     return group, rates
 
 
-def _with_best(estimate: "_MmseRates", weights: FloatArray, group: list[int]) -> tuple[list[int], FloatArray]:
+def _with_best(estimate: GrowingGroup, weights: FloatArray, group: list[int]) -> tuple[list[int], FloatArray]:
     rates = estimate.rates_with_each(group)
     values = rates[:, :-1] @ weights[group] + rates[:, -1] * weights
     values[group] = -1
     return [*group, best := int(values.argmax())], rates[best]
-
-
-class _MmseRates:
-    """MMSE rates at equal powers, seen from a few places. Errors are noise that grows with the signals.
-
-    It takes no matrix product, which BLAS would share among threads that then wait for busy cores.
-    """
-
-    def __init__(self, scene: Scene, points: FloatArray, size: int) -> None:
-        radio, channel = scene.radio, Channel(scene, points)
-        downlink, uplink = radio.budget / size / radio.dl_noise, radio.user_power / radio.ul_noise
-        power = np.minimum(
-            np.inf if scene.links == "uplink" else downlink, np.inf if scene.links == "downlink" else uplink
-        )
-        snr = channel.gains * power * scene.antennas
-        leak = channel.scatter / scene.antennas + channel.angle_variance * scene.array.sensitivity
-        snr = np.minimum(snr / (1 + (size - 1) * (snr * leak).mean(axis=1, keepdims=True)), 1e10)
-        self.vectors = channel.vectors * np.sqrt(snr / scene.antennas)[..., None]
-        self.diagonal, self.rows = 1 + snr, dict[int, ComplexArray]()
-        self.distortion = radio.distortion
-        # A cell that keeps most floors gives up a weak user's, and still serves the rest.
-        margin = 0 if Problem.of(scene).keeps_most_floors else 4 if scene.is_uncertain else 1
-        self.floor = max(radio.dl_floor, radio.ul_floor) * margin
-
-    def _gram_rows(self, group: list[int]) -> ComplexArray:
-        """Of ``G = I + HᴴH``: (places, members, candidates)."""
-        border = np.empty((len(self.vectors), len(group), self.vectors.shape[1]), complex)
-        for row, member in enumerate(group):
-            if member not in self.rows:
-                self.rows[member] = np.vecdot(self.vectors[:, member, None], self.vectors)
-                self.rows[member][:, member] += 1
-            border[:, row] = self.rows[member]
-        return border
-
-    def rates_with_each(self, group: list[int]) -> FloatArray:
-        """(candidates, members + 1): the group's mean rates if that candidate joined it, its own last.
-
-        An SINR is ``1 / [G⁻¹]_kk − 1``, and a further row changes G⁻¹ by rank one.
-        """
-        border = self._gram_rows(group)
-        inverse = np.linalg.inv(border[:, :, group])
-        solved = np.einsum("pij,pjc->pic", inverse, border)
-        rest = np.maximum(self.diagonal - (border.conj() * solved).real.sum(axis=1), 1)
-        errors = inverse.diagonal(axis1=1, axis2=2).real[..., None] + np.abs(solved) ** 2 / rest[:, None]
-        sinr = np.maximum(np.concatenate([1 / errors, rest[:, None]], axis=1) - 1, 0)
-        sinr /= 1 + sinr * self.distortion
-        return np.asarray(
-            (np.log2(1 + sinr) * (sinr >= self.floor).all(axis=1, keepdims=True)).mean(axis=0).T
-        )

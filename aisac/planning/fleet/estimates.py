@@ -20,7 +20,7 @@ from aisac.scenario import Scenario
 _MOST_LISTED = 130  # groups, up to which all are considered
 _PLACES_AT_ONCE, _CACHED_BYTES = 32, 3e8
 _FAINT = 1e-40  # the gain of a link without any path, which keeps its direction
-_AIM_LEAK = 3.3  # of `mmse.leakage`, times the antennas: what reaches a beam that points elsewhere
+_AIM_LEAK = 3.3  # over the antennas: the part of an error of direction that reaches the average beam
 _SENSING_COST = 0.3  # of one UAV's rates, if its echoes take all its power
 _LEAST_CANDIDATES = 48
 
@@ -133,7 +133,7 @@ class JointEstimator:
         else:
             channel = Channel(replace(scene, uavs=1), points)
         gains, echoes = np.hsplit(np.maximum(channel.gains, _FAINT), [users])
-        leaks = gains * mmse.leakage(channel, _AIM_LEAK / scene.antennas)[:, :users]
+        leaks = gains * scene.antennas * mmse.leakage(channel, _AIM_LEAK / scene.antennas)[:, :users]
         full_snr = echoes * radio.budget * scene.antennas**2 * radio.processing_gain / radio.sensing_noise
         needs = scene.floors[2 * users :] * (2 if scene.is_uncertain else 1) / full_snr
         return LinkRows(channel.vectors[:, :users] * np.sqrt(gains)[..., None], leaks, needs)

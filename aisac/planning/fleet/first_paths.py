@@ -8,7 +8,7 @@ from aisac.base.values import shown
 from aisac.planning.fleet.traffic import Gains, Traffic
 from aisac.scenario import Scenario
 
-_LLOYD_STEPS, _MOST_STOPS, _ORDERS = 12, 5, 8
+_LLOYD_STEPS, _MOST_STOPS, _ORDERS = 12, 5, 32
 
 
 class FirstPaths:
@@ -37,12 +37,14 @@ class FirstPaths:
         return self._drawn_to(goals, self.draws.permutation(len(goals)))
 
     def abreast(self) -> IntArray:
-        """Straight from the starts to the ends, or else packed from a corner: the likeliest to keep clear."""
+        """Any that keep clear: straight to the ends, packed from a corner, or else by way of random places."""
         slots, uavs = self.scenario.slots, self.scenario.uavs
         lines = [np.linspace(start, end, slots) for start, end in zip(self.starts, self.ends, strict=True)]
         for turn in range(_ORDERS):
             order = self.draws.permutation(uavs) if turn else np.arange(uavs)
-            for goals in (lines, [np.array([[0.0, -self.size.sum() * 1e3]])] * uavs):
+            corner = [np.array([[0.0, -self.size.sum() * 1e3]])] * uavs
+            astray = list((self.draws.random((uavs, 3, 2)) * self.size)[:, np.arange(slots) * 3 // slots])
+            for goals in (lines, corner, astray) if turn < _ORDERS // 4 else (astray,):
                 if (paths := self._drawn_to(goals, order)) is not None:
                     return paths
         raise SettingError(

@@ -12,9 +12,11 @@ from functools import lru_cache
 import numpy as np
 
 from aisac.base.arrays import IntArray
+from aisac.planning.fairness.objectives import demands_of, objective_of
 from aisac.planning.fleet.estimates import Estimate, JointEstimator
-from aisac.planning.fleet.joint import FleetStay, Group, JointCell, JointValues
+from aisac.planning.fleet.joint import FleetStay, Group, JointCell, JointValues, members_of
 from aisac.planning.values import CellTable
+from aisac.results.statistics import in_mbps
 from aisac.scenario import Scenario
 
 UNKNOWN = 2**30  # the misses of a cell that is not on offer
@@ -37,6 +39,7 @@ class Ledger:
         self.solved = 0
         self._ratios: dict[int, list[float]] = {0: [], 1: []}
         self._scales = [1.0, 1.0]  # by ψ
+        self._assured_scales = np.ones(len(scenario.demands_mbps))
         self.stay_table = lru_cache(_CACHED_STAYS)(self._stay_table)
 
     def is_known(self, cell: JointCell) -> bool:
@@ -47,6 +50,8 @@ class Ledger:
         if not (new := sorted({cell for cell in cells if not self.is_known(cell)})):
             return False
         tables = self.values.solved(new)
+        if tables[0].assured is not None:
+            self._scale_assured(new, tables)
         for (stay, group), table in zip(new, tables, strict=True):
             self.known[stay][group] = table
             guess = self.estimator.rate(stay.slot, stay.psi, np.array([stay.formation]), [group]).rates.sum()
@@ -60,9 +65,18 @@ class Ledger:
         self.stay_table.cache_clear()
         return True
 
+    def _scale_assured(self, cells: list[JointCell], tables: list[CellTable]) -> None:
+        """Rates at a confidence lie below the means, by as much as the errors spread them."""
+        guesses = [self.stay_table(stay, (group,)) for stay, group in cells]
+        real, guessed = (
+            np.sum([each.parts[-1].sum(axis=(0, 1, 2)) for each in found], axis=0)
+            for found in (tables, guesses)
+        )
+        self._assured_scales *= np.divide(real, guessed, out=np.ones(len(real)), where=real * guessed > 0)
+
     def table(self, slot: int, psi: int, formations: IntArray, groups: list[Group]) -> CellTable:
         """With a place for each formation. Where cells are worth something else, these are all estimates."""
-        table = self._as_table(self.estimator.rate(slot, psi, formations, groups), self._scales[psi])
+        table = self._as_table(self.estimator.rate(slot, psi, formations, groups), groups, self._scales[psi])
         if self.known and self.values.seeks_throughput:
             for place, formation in enumerate(formations.tolist()):
                 self._enter(table, place, FleetStay(slot, psi, tuple(formation)), groups)
@@ -86,13 +100,20 @@ class Ledger:
                     if part.ndim > 2:  # along the streams, of which a landscape has as many as it needs
                         part[place, column, : real.shape[2]] = real[0, 0]
 
-    def _as_table(self, estimate: Estimate, scale: float) -> CellTable:
+    def _as_table(self, estimate: Estimate, groups: list[Group], scale: float) -> CellTable:
         scenario, misses = self.scenario, estimate.user_misses + estimate.target_misses[:, None]
         misses = misses if scenario.keeps_most_floors else misses.clip(max=1)
         # A target that seems out of reach is so for every group, so the solver may as well try.
         is_usable = (estimate.user_misses == 0) | (not scenario.streams)
         rates = estimate.rates.sum(axis=-1) * (scale * is_usable[..., None])
-        return CellTable(rates.sum(axis=-1), is_usable, misses, rates, rates[..., :0])
+        table = CellTable(rates.sum(axis=-1), is_usable, misses, rates, rates[..., :0])
+        if objective_of(scenario) != "served":
+            return table
+        directions = [("dl", "ul").index(each) for each in scenario.demands_mbps]
+        mbps = estimate.rates[..., directions] * (in_mbps(scenario, 1.0) or 0.0) * is_usable[..., None, None]
+        return replace(
+            table, assured=mbps * self._assured_scales / demands_of(scenario)[members_of(scenario, groups)]
+        )
 
     def _without_needless_outages(self, table: CellTable) -> CellTable:
         """Where all are served at once, groups differ only in who serves whom."""

@@ -9,7 +9,7 @@ from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.planning.fairness.objectives import objective_of
 from aisac.planning.fleet.joint import FleetStay, Group, members_of
 from aisac.planning.fleet.ledger import Ledger, blank_table
-from aisac.planning.fleet.turns import cells_a_round, priced
+from aisac.planning.fleet.pools import cells_a_round, priced
 from aisac.planning.values import CellTable
 
 Map = tuple[FloatArray, IntArray]  # each place's value and misses

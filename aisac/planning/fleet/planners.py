@@ -27,12 +27,18 @@ def check_fleet(scenario: Scenario, planner: object = None) -> None:
         check_planner(alone, planner)
 
 
-def plan_paths(scenario: Scenario, planner: str, values: JointValues) -> IntArray:
-    """Places of the airspace, of shape (slots, uavs). ``values`` must know them by the same numbers."""
-    from aisac.planning.fleet.search import best_paths  # which loads Numba
+def plan_paths(
+    scenario: Scenario, planner: str, values: JointValues, looks_of: IntArray | None = None
+) -> IntArray:
+    """Places of the airspace, of shape (slots, uavs). ``values`` must know them by the same numbers.
+
+    The slots that sense keep the places that they have in the paths ``looks_of``.
+    """
+    from aisac.planning.fleet.search import PathSearch  # which loads Numba
 
     # Gains at prices add up over the slots, whatever the objective. The search makes up for inexact tours.
     each = [alone.model_copy(update={"objective": "proportional"}) for alone in one_by_one(scenario)]
     if planner != "hover":
         warn_if_frozen(each[0])
-    return best_paths(scenario, [task_for(alone, cast(CellValues, None), planner) for alone in each], values)
+    tasks = [task_for(alone, cast(CellValues, None), planner) for alone in each]
+    return PathSearch(scenario, tasks, values, looks_of).run()

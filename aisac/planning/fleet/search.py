@@ -18,8 +18,9 @@ from aisac.planning.fleet.first_paths import FirstPaths
 from aisac.planning.fleet.joint import FleetStay, JointCell, JointValues, stays_along
 from aisac.planning.fleet.ledger import Ledger
 from aisac.planning.fleet.maps import Map, Maps
+from aisac.planning.fleet.pools import cells_a_round
 from aisac.planning.fleet.traffic import Traffic
-from aisac.planning.fleet.turns import Pools, cells_a_round
+from aisac.planning.fleet.turns import pools_of
 from aisac.planning.task import Route, Task
 from aisac.scenario import Scenario
 
@@ -38,13 +39,13 @@ class _Judged(NamedTuple):
     cells: list[JointCell]
 
 
-def best_paths(scenario: Scenario, tasks: Sequence[Task], values: JointValues) -> IntArray:
-    """Places of shape (slots, uavs), for each UAV's task."""
-    return _PathSearch(scenario, tasks, values).run()
+class PathSearch:
+    """``tasks`` has one for each UAV. Of the paths ``looks_of``, it changes only slots that do not sense."""
 
-
-class _PathSearch:
-    def __init__(self, scenario: Scenario, tasks: Sequence[Task], values: JointValues) -> None:
+    def __init__(
+        self, scenario: Scenario, tasks: Sequence[Task], values: JointValues, looks_of: IntArray | None
+    ) -> None:
+        self.looks_of = looks_of
         self.scenario, self.tasks, self.values, self.slots = scenario, tasks, values, scenario.slots
         self.draws, self.ledger = np.random.default_rng(0), Ledger(scenario, values, optimism=0.9)
         self.traffic, self.maps = Traffic(tasks, scenario.separation_m), Maps(self.ledger, self.draws)
@@ -62,6 +63,7 @@ class _PathSearch:
         return self.ledger.estimator.seconds + cells * _SECONDS / _METRIC_ROUNDS
 
     def run(self) -> IntArray:
+        """Places of shape (slots, uavs)."""
         seconds = _SECONDS * self.scenario.effort
         best = self._explore(self._first_paths(_FIRST_SHARE * seconds), seconds)
         if not self.values.seeks_throughput or len(best.cells) > cells_a_round(self.values):
@@ -73,25 +75,25 @@ class _PathSearch:
     def _with_real_cells(self, seconds: float) -> _Judged:
         """Solve the most promising paths' cells, until no estimate promises more than those deliver."""
         real: dict[bytes, _Judged] = {}
-        for turn in count(1):
+        for turn in range(1, _SOLVING_ROUNDS + 1):
             leaders, wanted = self._leaders()
             is_new = self.ledger.reveal(wanted)
             real |= {each.paths.tobytes(): each for each in leaders}
             best = max((self._judged(each.paths, is_real=True) for each in real.values()), key=_rank)
             if not is_new or turn == _SOLVING_ROUNDS:
-                return best
+                break
             self.maps.forget()
             self._tried.clear()
             starts = [self._evaluate(each.paths) for each in (best, *leaders)]
             if not _beats(self._explore(starts, seconds).rank, best.rank, 1e-3):
-                return best
-        raise AssertionError
+                break
+        return best
 
     def _leaders(self) -> tuple[list[_Judged], list[JointCell]]:
         """The best paths so far, as many as a round of cells can settle, and those cells."""
         leaders, wanted, most = list[_Judged](), dict[JointCell, None](), cells_a_round(self.values) // 2
         for tried in sorted(self._tried.values(), key=_rank, reverse=True)[:_FIRST_PATHS]:
-            pools = Pools(self.ledger, self._stays(tried.paths), is_rough=True)
+            pools = pools_of(self.ledger, self._stays(tried.paths), is_rough=True)
             cells = [*pools.used(), *pools.runners_up(tried.prices, 2 * len(pools.slots))]
             wanted |= dict.fromkeys(cell for cell in cells if not self.ledger.is_known(cell))
             leaders.append(tried)
@@ -100,6 +102,8 @@ class _PathSearch:
         return leaders, list(wanted)
 
     def _first_paths(self, seconds: float) -> list[_Judged]:
+        if self.looks_of is not None:
+            return [self._evaluate(self.looks_of)]
         for turn in range(_FIRST_PATHS):
             tours = self.is_fair and self.can_move and turn % 3 > 0
             self.ledger.estimator.seconds += len(self.tasks) * self._planning_seconds
@@ -114,7 +118,7 @@ class _PathSearch:
         self._deadline, queue, failures = self.seconds + seconds, sorted(starts, key=_rank), 0
         best = self._descend(queue.pop())
         for turn in count():
-            if self.seconds > self._deadline or failures >= _PATIENCE:
+            if self.seconds > self._deadline or failures >= _PATIENCE or self.looks_of is not None:
                 break
             self.ledger.estimator.seconds += 2 * self._planning_seconds
             paths = queue.pop().paths if queue and turn % 3 < 2 else self.first.detour(best.paths)
@@ -142,7 +146,8 @@ class _PathSearch:
 
     def _replanned(self, paths: IntArray, uav: int, prices: FloatArray, *, is_whole: bool) -> IntArray | None:
         stays, path, size = self._stays(paths), paths[:, uav], self.tasks[uav].size
-        free = self._freedom(uav, path, is_whole)
+        if not (free := self._freedom(uav, path, is_whole)):
+            return None
         maps = self.maps.of(uav, {slot: (stays[slot], places) for slot, places in free.items()}, prices)
         barred = (max(int(misses.max()) for _, misses in maps.values()) + 1) * self.slots
         shared: dict[tuple[int, bytes], Map] = {}
@@ -173,6 +178,8 @@ class _PathSearch:
         else:
             first = self.draws.integers(1 - length, slots)
             free = np.arange(max(first, 0), min(first + length, slots))
+        if self.looks_of is not None:
+            free = np.setdiff1d(free, [*np.flatnonzero(traffic.psi), *[0, slots - 1] * task.must_return])
         pinned, found = np.setdiff1d(np.arange(slots), free), {}
         for slot in free.tolist():
             places = task.within_reach(slot) & (traffic.distances(path[slot]) <= radius_m)
@@ -187,7 +194,7 @@ class _PathSearch:
         return self._tried[key]
 
     def _judged(self, paths: IntArray, *, is_real: bool) -> _Judged:
-        pools = Pools(self.ledger, self._stays(paths), is_rough=True)
+        pools = pools_of(self.ledger, self._stays(paths), is_rough=True)
         if not self.values.seeks_throughput:
             self.ledger.reveal(pools.used())
         (misses, served, value), prices, cells = pools.service(is_real=is_real)

@@ -9,6 +9,7 @@ from aisac.base.arrays import BoolArray, FloatArray
 from aisac.physics.channel import Channel
 from aisac.physics.scene import Scene
 from aisac.planning.fairness.objectives import demands_of
+from aisac.planning.mmse import group_rates
 from aisac.planning.task import Task
 from aisac.planning.values import CellTable
 
@@ -77,20 +78,8 @@ class RateRegression:
 
     def _mmse(self, scene: Scene, points: FloatArray) -> FloatArray:
         """Each user's rates at equal powers, with errors as noise. Last comes whether it is hidden."""
-        channel, radio = Channel(scene, points), scene.radio
-        members, streams = self.members, self.members.shape[1]
-        vectors = channel.vectors[:, members]
-        gram, gains = vectors.conj() @ vectors.mT, channel.gains[:, members] * self._is_member
-        leak = channel.scatter + channel.angle_variance * scene.antennas * scene.array.sensitivity
-        downlink = radio.budget / self._is_member.sum(axis=1, keepdims=True) / radio.dl_noise
-        found = []
-        for snr in gains * downlink, gains * radio.user_power[members] / radio.ul_noise:
-            for part in _LEAKAGES:
-                noise = 1 + part * (snr * leak[:, members]).sum(axis=2, keepdims=True)
-                amplitudes = np.sqrt(np.minimum(snr / noise, 1e9))
-                system = gram * amplitudes[..., None] * amplitudes[..., None, :] + np.eye(streams)
-                sinr = (1 / np.linalg.inv(system).diagonal(axis1=2, axis2=3).real - 1).clip(0)
-                found.append(np.log2(1 + sinr / (1 + sinr * radio.distortion)))
+        channel, members = Channel(scene, points), self.members
+        found = group_rates(channel, members, _LEAKAGES)
         return np.stack([*found, ~channel.in_sight[:, members]], axis=-1).astype(np.float32)
 
 

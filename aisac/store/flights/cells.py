@@ -11,6 +11,7 @@ import numpy as np
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
 from aisac.base.errors import MissingCellsError, SolverError
 from aisac.planning.fairness.groups import as_members, choose_groups
+from aisac.planning.planners import Plan
 from aisac.planning.policies import at_intensity
 from aisac.planning.values import CellTable, CellValues, Places, Request
 from aisac.results.metrics import Metric
@@ -145,6 +146,11 @@ class StoredCells(CellValues):
         for loaded, rows, numbers in self._by_landscape(turns):
             flown[rows] = variable.padded(loaded.measured(metric, numbers)[numbers], len(rows), sizes)
         return flown
+
+    def offers(self, plan: Plan) -> Iterator[tuple[CellTable, IntArray]]:
+        """The tables of a flight's slots, each with its groups' members."""
+        steps = enumerate(zip(plan.route.psi.tolist(), plan.route.places[:, None], strict=True))
+        return ((table, self.members) for table in {self.table(slot, *step) for slot, step in steps})
 
     def _by_landscape(self, turns: IntArray) -> Iterator[tuple[Loaded, list[int], IntArray]]:
         """With the rows of its turns, and the numbers of their cells."""

@@ -109,7 +109,16 @@ def foreseen_jobs(cells: StoredCells, planner: Planner) -> list[Batch]:
 
 
 def needed_cells(scenario: Scenario, solver: Solver, planner: str = "optimal") -> tuple[dict[Spec, int], ...]:
-    """By landscape, the fewest and the most cells that a plan solves in an empty store."""
+    """By landscape, the fewest and the most cells that a plan solves in an empty store.
+
+    For a fleet they are rough, and one cell's landscape stands for all.
+    """
+    if scenario.uavs > 1:
+        from aisac.planning.fleet.turns import likely_cells  # which loads Numba
+
+        (order := Order(scenario, solver, planner)).check()
+        joint = order.fleet_cells(cast(Filler, None), geometry.poses(np.zeros((1, 2)), scenario.altitude_m))
+        return tuple({joint.typical_spec: count} for count in likely_cells(scenario, joint))
     check_planner(scenario, planner)
     scenario = seeking(scenario, goal := goal_of(scenario, None))
     cells = _EmptyStore(cast(Filler, None), scenario, solver, solves=True, optimise=goal)
@@ -135,12 +144,7 @@ def planned(filler: Filler, order: Order) -> xr.Dataset:
         tasks = BlockTasks(filler.cache, recipe, solves=order.solves)
         return given(filler, order, planner.path(scenario, tasks.dataset(SweepArray)))
     if scenario.uavs > 1:
-        places = scenario.airspace.points()
-        points = geometry.poses(places[:, :2], places[:, 2])
-        searched = order.fleet_cells(filler, points)
-        flight = given(filler, order, points[plan_paths(scenario, planner, searched)])
-        keys = dict.fromkeys([*searched.keys, *flight.attrs["landscapes"].split()])
-        return flight.assign_attrs(landscapes=" ".join(keys))
+        return _planned_for_fleet(filler, order, planner)
     cells = order.cells(filler)
     cells.solve(foreseen_jobs(cells, planner))
     task = task_for(scenario, cells, planner)
@@ -150,6 +154,20 @@ def planned(filler: Filler, order: Order) -> xr.Dataset:
     plan = planned_twice_if_needed(cells, partial(plan_flight, scenario, planner))
     path = task.path(plan.route)
     return flight_dataset(cells, planner, order.metrics, plan, path, plan.route.places % scenario.grid.size)
+
+
+def _planned_for_fleet(filler: Filler, order: Order, planner: str) -> xr.Dataset:
+    """Where the goal is idle between looks, those slots are planned again for throughput, as for one UAV."""
+    scenario, places = order.scenario, order.scenario.airspace.points()
+    points = geometry.poses(places[:, :2], places[:, 2])
+    searched = order.fleet_cells(filler, points)
+    paths, keys = plan_paths(scenario, planner, searched), searched.keys
+    if planner != "hover" and searched.has_idle_slots:
+        between = order._replace(optimise=None).fleet_cells(filler, points)
+        paths = plan_paths(scenario, planner, between, looks_of=paths)
+        keys += between.keys
+    flight = given(filler, order, points[paths])
+    return flight.assign_attrs(landscapes=" ".join(dict.fromkeys(keys + flight.attrs["landscapes"].split())))
 
 
 def given(filler: Filler, order: Order, poses: FloatArray) -> xr.Dataset:

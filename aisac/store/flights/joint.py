@@ -11,6 +11,7 @@ from aisac.base.arrays import FloatArray, IntArray
 from aisac.physics.scene import Scene
 from aisac.planning.fairness.groups import Groups
 from aisac.planning.fleet.joint import FleetStay, Group, JointCell, JointValues, as_codes, width_of
+from aisac.planning.planners import Plan
 from aisac.planning.values import CellTable
 from aisac.results.labels import counting
 from aisac.results.variables import LINK_UAV, VARIABLES, is_solved
@@ -24,6 +25,7 @@ from aisac.store.solving import timing
 from aisac.store.solving.filling import Filler
 
 _UNSTATED_SECONDS = 0.02  # what a cell of a user's solver or channel is taken to cost
+_CALL_SECONDS = 0.01  # each cell has its own users, and so a call of the solver to itself
 
 
 class _LoadedJoint(Loaded):
@@ -70,11 +72,16 @@ class FleetCells(StoredCells, JointValues):
 
     @property
     def joint_cell_seconds(self) -> float:
-        return timing.stated_seconds(self.typical_spec) or _UNSTATED_SECONDS
+        return 2 * (timing.stated_seconds(self.typical_spec) or _UNSTATED_SECONDS) + _CALL_SECONDS
 
     @property
     def seeks_throughput(self) -> bool:
         return self.optimise is None
+
+    @property
+    def has_idle_slots(self) -> bool:
+        """Whether the goal has no value in some of the cells that were asked for."""
+        return bool(self.optimise and any(map(self.optimise.is_idle, self._by_spec)))
 
     @property
     def keys(self) -> list[str]:
@@ -90,9 +97,7 @@ class FleetCells(StoredCells, JointValues):
         self._complete(list(batches))
         tables = {}
         for loaded, batch in batches.items():
-            members = as_codes(loaded.spec.groups, loaded.spec.sizes["user"])
-            is_free = self.are_paths_fixed and self.optimise and self.optimise.is_idle(loaded.spec)
-            table = cell_table(self.scenario, [loaded], members, None if is_free else self.optimise)
+            table, _ = self._table_of(loaded)
             for number, cell in enumerate(batch):
                 streams = np.searchsorted(loaded.spec.groups[number], np.array(cell[1]) % self._users)
                 parts = (part[:, number : number + 1] for part in table.parts)
@@ -106,6 +111,15 @@ class FleetCells(StoredCells, JointValues):
         self.members, self.serving = (
             as_codes(each, width_of(self.scenario)) for each in self._by_user(groups)
         )
+
+    def offers(self, plan: Plan) -> Iterator[tuple[CellTable, IntArray]]:
+        for loaded in self._by_spec.values():
+            yield self._table_of(loaded)
+
+    def _table_of(self, loaded: Loaded) -> tuple[CellTable, IntArray]:
+        members = as_codes(loaded.spec.groups, loaded.spec.sizes["user"])
+        is_free = self.are_paths_fixed and self.optimise and self.optimise.is_idle(loaded.spec)
+        return cell_table(self.scenario, [loaded], members, None if is_free else self.optimise), members
 
     def _by_user(self, groups: Sequence[Group]) -> tuple[Groups, Groups]:
         """The groups' users in ascending order, as a cell has them, and their UAVs."""

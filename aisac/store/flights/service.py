@@ -43,12 +43,14 @@ def with_service(flight: xr.Dataset, cells: StoredCells, plan: Plan) -> xr.Datas
 
 def _warn_of_nobody(cells: StoredCells, plan: Plan) -> None:
     """With the best that any solved cell of these slots offers."""
-    scenario, (places, psi) = cells.scenario, plan.route
-    tables = {cells.table(slot, int(psi[slot]), places[slot : slot + 1]) for slot in range(scenario.slots)}
-    met = [table.assured.min(axis=-1).max(axis=0) for table in tables if table.assured is not None]
-    if not met or (best := np.max(met, axis=0)).max() >= 1:
+    scenario, offers = cells.scenario, []
+    for table, members in cells.offers(plan):
+        if table.assured is not None:
+            met = table.assured.min(axis=-1).max(axis=0)
+            offers.append((met.max(), members.flat[met.argmax()]))
+    if not offers or (best := max(offers))[0] >= 1:
         return
-    most = best.max() * demands_of(scenario)[cells.members.flat[best.argmax()]]
+    most = best[0] * demands_of(scenario)[best[1]]
     asked = " and ".join(f"{key}_rate_mbps = {shown(rate)}" for key, rate in scenario.demands_mbps.items())
     could = " and ".join(f"{rate * 0.995:.3g}" for rate in most)  # rounded down
     message = (
