@@ -33,7 +33,7 @@ class Slopes(NamedTuple):
     scales: FloatArray
 
 
-class Steps(NamedTuple):
+class Recollection(NamedTuple):
     """The steps that each design remembers, with the falls of its gradient along them."""
 
     steps: FloatArray  # (designs, MEMORY, numbers)
@@ -65,7 +65,7 @@ def ascend(
     cells: IntArray,
     homes: IntArray,
     x: ComplexArray,
-    memory: Steps,
+    memory: Recollection,
     active: IntArray,
     evaluate: Callable[[IntArray, ComplexArray], Slopes],
     tolerance: FloatArray,
@@ -89,7 +89,7 @@ def _step(
     cells: IntArray,
     homes: IntArray,
     climb: _Climb,
-    memory: Steps,
+    memory: Recollection,
     active: IntArray,
     found: Slopes,
     goes_on: BoolArray,
@@ -180,7 +180,7 @@ def _add(factor: float, source: FloatArray, out: FloatArray) -> None:
 
 @helper
 def _remember(
-    memory: Steps, run: int, x: FloatArray, trial: FloatArray, gradient: FloatArray, new: FloatArray
+    memory: Recollection, run: int, x: FloatArray, trial: FloatArray, gradient: FloatArray, new: FloatArray
 ) -> None:
     """Unless the merit does not curve downwards along the step."""
     curvature = promised = 0.0
@@ -198,7 +198,7 @@ def _remember(
 
 @helper
 def _direct(
-    memory: Steps,
+    memory: Recollection,
     run: int,
     factors: ComplexArray,
     rows: ComplexArray,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aisac.solvers.general.ascent import Steps, ascend
+from aisac.solvers.general.ascent import Recollection, ascend
 from aisac.solvers.general.lagrangian import Attempts, Lagrangian
 
 _STIFFENING, _MOST_PENALTY = 4.0, 1e7
@@ -31,7 +31,7 @@ UNDER_ERRORS = Precision(1e-2, 0.0, 5e-3, 12)  # where the model itself is no cl
 
 def converge(lagrangian: Lagrangian, runs: Attempts, precision: Precision) -> None:
     """In place. A run whose constraints cannot be kept ends with their least violation."""
-    active, memory = np.arange(len(runs.cells)), Steps.empty(runs.x)
+    active, memory = np.arange(len(runs.cells)), Recollection.empty(runs.x)
     tolerance, before = np.full(len(active), max(1e-3, 3 * precision.gap)), np.full(len(active), np.inf)
     best, scene = runs.only(active), lagrangian.scene
     is_found = np.zeros(len(active), dtype=bool)
