@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import xarray as xr
 from aisac.base.errors import AisacError, check_choice
 from aisac.base.files import explained, staged
 from aisac.exports import arrays, matlab, missions, tables
+from aisac.results.flight import is_flight
 from aisac.results.variables import BEAMS, GIVEN_CHANNELS
 
 _Writer = Callable[[xr.Dataset, Path], object]
@@ -32,7 +34,7 @@ def export(
     sinrs: bool = False,
     rows: str = "cell",
     finish: str = "hover",
-) -> Path:
+) -> Path | list[Path]:
     """Write a sweep, a flight or a selection of one, in the format that the path's suffix names.
 
     ``.nc``, ``.zarr`` and ``.mat`` hold everything, beams and channels only if asked. ``.csv`` holds the
@@ -60,8 +62,9 @@ def export(
 
     Returns
     -------
-    Path
-        The file that was written.
+    Path or list of Path
+        The file that was written. A fleet gets a mission, or its parameters, for each UAV: ``site.plan``
+        becomes ``site-uav0.plan``, ``site-uav1.plan`` and so on. Select ``flight.sel(uav=1)`` for one.
 
     Raises
     ------
@@ -87,9 +90,14 @@ def export(
         result = result.drop_vars([*BEAMS, *GIVEN_CHANNELS, "tx_extra", "beam", "antenna"], errors="ignore")
     _check_names(result, path)
     result = _without_padding(result)
-    with explained(path), staged(path, overwrite) as temporary:
-        write(result if repeats else _without_repeats(result), temporary)
-    return path
+    result = result if repeats else _without_repeats(result)
+    parts = {path: result}
+    if is_split := path.suffix.lower() in missions.OF_ONE_UAV and is_flight(result) and "uav" in result.dims:
+        parts = {path.with_stem(f"{path.stem}-uav{uav}"): result.sel(uav=uav) for uav in result["uav"].values}
+    with explained(path), ExitStack() as written:
+        for each, part in parts.items():
+            write(part, written.enter_context(staged(each, overwrite)))
+    return list(parts) if is_split else path
 
 
 def check_suffix(path: Path) -> str:

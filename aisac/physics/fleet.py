@@ -84,3 +84,20 @@ def joint_echoes(steering: ComplexArray, echo_gains: FloatArray) -> tuple[Comple
     strongest = echo_gains.max(axis=-2, keepdims=True)
     shares = np.divide(echo_gains, strongest, out=np.ones(echo_gains.shape), where=strongest > 0)
     return side_by_side(steering * shares[..., None] ** 0.25), strongest[..., 0, :]
+
+
+def echo_shares(channel: Channel, transmit: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """Each UAV's share in lighting a target, and in what comes back: both (cells, targets, uavs).
+
+    The echo from UAV n to UAV m is in proportion to n's share of the first times m's of the second.
+    """
+    scene, users = channel.scene, len(channel.scene.users)
+    back = np.sqrt(channel.by_uav(channel.gains)[:, :, users:])
+    beams = in_blocks(scene, transmit).transpose(0, 2, 3, 1)
+    counts = np.ones((len(scene.targets), scene.beams))
+    counts[:, users : scene.points] = np.eye(len(counts))
+    light = back * (abs(channel.by_uav(channel.vectors)[:, :, users:].conj() @ beams) ** 2 * counts).sum(
+        axis=3
+    )
+    light, back = (each.mT / (each.sum(axis=1)[..., None] + 1e-300) for each in (light, back))
+    return light, back

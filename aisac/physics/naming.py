@@ -22,8 +22,11 @@ def named(scene: Scene, points: FloatArray, beams: "Beams", figures: "Figures") 
     in_sight = np.take_along_axis(channel.by_uav(channel.in_sight), homes[:, None, : scene.points], axis=1)[
         :, 0
     ]
+    found = named_beams(scene, *beams, homes)
+    if scene.uavs > 1:
+        found["light_share"], found["echo_share"] = fleet.echo_shares(channel, beams.transmit)
     with np.errstate(divide="ignore"):
-        return named_beams(scene, *beams, homes) | {
+        return found | {
             "throughput": figures.throughput,
             "throughput_dl": figures.throughput_dl,
             "throughput_ul": figures.throughput_ul,

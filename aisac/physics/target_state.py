@@ -52,8 +52,13 @@ def true_places(scenario: Scenario) -> FloatArray:
 
 
 def covariances_on(scenario: Scenario, path: FloatArray, strengths: FloatArray) -> FloatArray:
-    """After each slot's look from the poses ``path``: (slots, targets, 4, 4). A strength of 0 is no look."""
+    """After each slot's look from the poses ``path``: (slots, targets, 4, 4). A strength of 0 is no look.
+
+    ``strengths`` is (slots, targets), or for a fleet has a last axis with one for each measurement.
+    """
     motion, gradients = Motion.of(scenario), Sensor.of(scenario).gradients(path, true_places(scenario))
+    if strengths.ndim > 2:
+        gradients, strengths = gradients * np.sqrt(strengths)[..., None], 1.0 * strengths.any(axis=2)
     found = np.empty((*strengths.shape, 4, 4))
     for slot, strength in enumerate(strengths):
         found[slot] = motion.coast(found[slot - 1]) if slot else FIRST_COVARIANCE

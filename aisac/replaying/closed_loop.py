@@ -10,6 +10,7 @@ import xarray as xr
 from aisac.base import limits
 from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError, SettingError, SolverError
+from aisac.base.values import frozen
 from aisac.physics.detection import Sensor
 from aisac.physics.evaluator import Beams
 from aisac.physics.scene import Scene
@@ -108,7 +109,7 @@ def fly_runs(loop: Loop, solver: Solver, seed: int, numbers: range) -> list[Run]
     quiet: dict[Spec, Beams] = {}  # a slot that does not sense has the same beams in every run
 
     def design(scene: Scene, point: FloatArray) -> Beams:
-        spec = Spec(LoosePoints(tuple(map(tuple, point.tolist()))), scene, solver)
+        spec = Spec(LoosePoints(frozen(point.tolist())), scene, solver)
         if scene.psi:
             return _solved(spec)
         if spec not in quiet:
@@ -122,7 +123,7 @@ def _solved(spec: Spec) -> Beams:
     cells = solve_batch(spec, np.array([0]))
     if not is_solved(cells["status"]).all():
         cause, _, details = cells[MESSAGE][0].partition("\n")
-        x, y = spec.grid.points()[0, :2]
+        x, y = spec.grid.points().flat[:2]
         error = SolverError(
             f"The closed loop needs beams at ({x:g}, {y:g}), where the solver failed: {cause}"
         )
@@ -140,7 +141,9 @@ def _dataset(runs: Run, loop: Loop, expected: FloatArray) -> xr.Dataset:
         {"psi": (("run", "slot"), runs.psi), **delivered("run", runs.throughput, runs.outage)}
     )
     variables |= described(("run", "slot", "target"), each) | described(("slot", "target"), overall)
-    along = labelled({"x": ("slot", loop.poses[:, 0]), "y": ("slot", loop.poses[:, 1])})
+    along = labelled(
+        {name: (("slot", "uav")[: loop.poses.ndim - 1], loop.poses[..., at]) for at, name in enumerate("xy")}
+    )
     return xr.Dataset(
         variables, counting(dict(zip(("run", "slot", "target"), real.shape, strict=True))) | along
     )

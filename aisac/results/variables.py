@@ -105,6 +105,10 @@ VARIABLES = {
     "tx_extra": CellVariable("transmit beam without data", "sqrt(W)", ("beam", "antenna"), "complex128"),
     "serving": CellVariable("the UAV that serves a user", "1", ("user",), "int16", -1),
     "sensing_by": CellVariable("the UAV that senses a target", "1", ("target",), "int16", -1),
+    "light_share": CellVariable(
+        "a UAV's share of the light that a target's echo is made of", "1", ("target", "uav")
+    ),
+    "echo_share": CellVariable("the share of a target's echo that reaches a UAV", "1", ("target", "uav")),
     "uav_channels": CellVariable("a user's channel", "1", ("user", "uav", "antenna"), "complex128"),
     "uav_target_steering": CellVariable(
         "a target's steering vector", "1", ("target", "uav", "antenna"), "complex128"
@@ -114,6 +118,7 @@ VARIABLES = {
 BEAMS = ("tx_user", "rx_user", "tx_target", "rx_target")
 GIVEN_CHANNELS = ("channels", "target_steering", "echo_gains")  # only of a user's function or ray tracing
 HOMES = ("serving", "sensing_by")
+ECHO_SHARES = ("light_share", "echo_share")
 LINK_UAV = "link_uav"  # in a flight, the UAV that a channel leads to, since ``uav`` is the one that serves
 INNER_DIMS = ("user", "stream", "target", "antenna", "beam", "uav")  # within a cell
 
@@ -209,7 +214,7 @@ def variable_names(has_given_channels: bool, extra_beams: int = 0, uavs: int = 1
     is_there = {
         **dict.fromkeys(given_variables(1), has_given_channels and uavs == 1),
         **dict.fromkeys(given_variables(2), has_given_channels and uavs > 1),
-        **dict.fromkeys(HOMES, uavs > 1),
+        **dict.fromkeys((*HOMES, *ECHO_SHARES), uavs > 1),
         "tx_extra": extra_beams > 0,
     }
     return [name for name in VARIABLES if is_there.get(name, True)]

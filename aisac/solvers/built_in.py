@@ -66,6 +66,9 @@ class Fast(Solver):
             )
         super().check_able(scene)
 
+    def holds_gil(self, scene: Scene) -> bool:
+        return self._is_general(scene)
+
     def _is_general(self, scene: Scene) -> bool:
         return not Problem.of(scene).is_papers
 

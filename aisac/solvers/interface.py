@@ -64,6 +64,10 @@ class Solver(Method, ABC):
     def installed_revision(self) -> int:
         """That of the code at hand. A solver that a store names can have an earlier `revision`."""
 
+    def holds_gil(self, scene: Scene) -> bool:
+        """Whether its batches need processes, once they prove slow, to use every core."""
+        return self.parallelism is Parallelism.AS_NEEDED
+
     def under(self, scenario: Scenario) -> Self:
         """The solver with whatever it takes from the scenario's ``[solver]`` table."""
         return self

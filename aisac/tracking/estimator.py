@@ -62,13 +62,13 @@ class Estimator:
         )
 
     def correct(self, pose: FloatArray, measured: FloatArray, sinr: FloatArray) -> None:
-        """Take in measurements, shape (targets, 3), whose variances are 1 / ``sinr``. A miss has 0."""
+        """Take in measurements, shape (targets, n), whose variances are 1 / ``sinr``. A miss has 0."""
         entries = [*range(self._best.mean.shape[1]), 0, 1]
         if len(self._open) == _OPEN_LOOKS:
             self._prior = self._updated([self._open.pop(0)])
             del entries[4:6]
         self._prior, self._best = self._prior.of(entries), self._best.of(entries)
-        self._open.append(_Look(pose, measured, sinr))
+        self._open.append(_Look(pose, measured, np.broadcast_to(sinr.reshape(len(sinr), -1), measured.shape)))
         for _ in range(_PASSES):
             self._best = self._updated(self._open)
 
@@ -82,11 +82,13 @@ class Estimator:
         expected, bending = self._bent(poses, centre, picks @ self._best.covariance @ picks.mT, gradients)
 
         # All the measurements of a target as one vector, in units of their noise.
-        scale = np.sqrt(sinr)[..., None]
+        scale, each = np.sqrt(sinr), measured.shape[-1]
         slopes = np.hstack(list(scale[..., None] * gradients @ picks))
         surprise = np.hstack(list(scale * (measured - expected)))[..., None]
-        blocks = np.eye(3) + sinr[..., None, None] * bending
-        noise = np.einsum("ltij,lm->tlimj", blocks, np.eye(count)).reshape(targets, 3 * count, 3 * count)
+        blocks = np.eye(each) + scale[..., None] * bending * scale[..., None, :]
+        noise = np.einsum("ltij,lm->tlimj", blocks, np.eye(count)).reshape(
+            targets, each * count, each * count
+        )
 
         mean, covariance = self._prior
         cross = covariance @ slopes.mT

@@ -11,6 +11,7 @@ from aisac.physics.detection import Sensor, as_ratio, detection_probability
 from aisac.physics.target_state import covariances_on, position_error, true_places
 from aisac.results.flight import Flight
 from aisac.results.labels import counting, name_coordinates
+from aisac.results.variables import ECHO_SHARES
 
 _LABELS = {
     "detection_probability": ("detection probability", "1"),
@@ -36,7 +37,7 @@ def track(flight: xr.Dataset) -> xr.Dataset:
     Parameters
     ----------
     flight
-        A whole flight.
+        A whole flight. A fleet's fuses the echoes between all its UAVs.
 
     Returns
     -------
@@ -62,12 +63,20 @@ def track(flight: xr.Dataset) -> xr.Dataset:
     scenario, senses = whole.scenario, whole.psi[:, None] > 0
     sinr = as_ratio(whole.by_turn("sinr_sensing_db"))
     detected = detection_probability(sinr, scenario.false_alarm)
-    probability, strength = (whole.summed(whole.turns, each) for each in (detected, detected * sinr))
-    places = true_places(scenario)
-    in_sight = Sensor.of(scenario).sight_probability(whole.poses, places)
-    covariance = covariances_on(scenario, whole.poses, strength * in_sight * senses)
+    places, sensor = true_places(scenario), Sensor.of(scenario)
+    in_sight = sensor.sight_probability(whole.poses, places)[[turn.index for turn in whole.turns]]
+    if whole.uavs == 1:
+        strength = detected * sinr * in_sight
+    else:
+        listeners, in_sight = whole.by_turn("sensing_by").astype(int), in_sight.mT
+        light, back = (np.nan_to_num(whole.by_turn(name)) for name in ECHO_SHARES)
+        strength = sensor.fused(sinr, listeners, light, back, in_sight) * detected[..., None]
+        in_sight = np.take_along_axis(in_sight, listeners[..., None].clip(0), axis=2)[..., 0]
+    probability, strength = (whole.summed(whole.turns, each) for each in (detected * in_sight, strength))
+    strength[whole.psi == 0] = 0
+    covariance = covariances_on(scenario, whole.poses, strength)
     found = {
-        "detection_probability": np.where(senses, np.minimum(probability, 1) * in_sight, np.nan),
+        "detection_probability": np.where(senses, np.minimum(probability, 1), np.nan),
         "position_error": position_error(covariance),
         "variance_x": covariance[..., 0, 0],
         "variance_y": covariance[..., 1, 1],

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from aisac.base.arrays import BoolArray, FloatArray, IntArray
-from aisac.physics import evaluator
+from aisac.physics import evaluator, fleet
+from aisac.physics.channel import Channel
 from aisac.physics.detection import MOST_SINR, Sensor, threshold
 from aisac.physics.scene import Scene
 from aisac.physics.target_state import FIRST_COVARIANCE, Motion, position_error
@@ -67,9 +68,9 @@ class Loop:
                 estimator.coast()
             run.psi[slot] = slot == adaptive.next_slot if adaptive else self.psi[slot]
             sinr = self._serve(slot, estimator.states[:, :2], design, (*seed, slot), rng, run)
-            if (seen := sinr > 0).any():
+            if (seen := sinr.any(axis=1)).any():
                 exact = self.sensor.measure(self.poses[slot], self.places[slot])
-                measured = exact + rng.normal(size=exact.shape) / np.sqrt(np.where(seen, sinr, 1))[:, None]
+                measured = exact + rng.normal(size=exact.shape) / np.sqrt(np.where(sinr > 0, sinr, 1))
                 estimator.correct(self.poses[slot], measured, sinr)
             places, velocities = np.hsplit(estimator.states, 2)
             if adaptive and run.psi[slot]:
@@ -89,8 +90,11 @@ class Loop:
         rng: np.random.Generator,
         run: Run,
     ) -> FloatArray:
-        """Fill in what the slot delivers, and return the summed SINR of each target's detected echoes."""
-        psi, point, heard = int(run.psi[slot]), self.poses[slot : slot + 1], np.zeros(len(aim))
+        """Fill in what the slot delivers, and return the summed SINR of each target's detected echoes.
+
+        It is (targets, 1), and for a fleet (targets, measurements).
+        """
+        psi, point, heard = int(run.psi[slot]), self.poses[slot : slot + 1], np.zeros((len(aim), 1))
         run.outage[slot] = not self.turns[slot]
         for number, (share, planned, real) in enumerate(self.turns[slot]):
             scene = replace(planned[psi], targets=tuple(map(tuple, aim.tolist()))) if psi else planned[psi]
@@ -104,8 +108,19 @@ class Loop:
                 sinr = np.minimum(found.sinr_sensing.ravel(), MOST_SINR)
                 noise = rng.normal(size=(2, len(aim))) / np.sqrt(2)
                 power = (np.sqrt(sinr) + noise[0]) ** 2 + noise[1] ** 2
-                heard += share * sinr * (power > threshold(self.false_alarm))
+                is_detected = power > threshold(self.false_alarm)
+                heard = heard + share * self._measured(sinr * is_detected, *meeting)
         return heard
+
+    def _measured(
+        self, sinr: FloatArray, scene: Scene, point: FloatArray, beams: evaluator.Beams
+    ) -> FloatArray:
+        if scene.uavs == 1:
+            return sinr[:, None]
+        channel, targets = Channel(scene, point), slice(len(scene.users), scene.points)
+        [light], [back] = fleet.echo_shares(channel, beams.transmit)
+        listeners = fleet.homes_of(scene, *beams)[0, targets]
+        return self.sensor.fused(sinr, listeners, light, back, channel.sight_probability[:, targets].T)
 
 
 def _blank(slots: int, targets: int) -> Run:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import cvxpy
 import numpy as np
 
 import aisac
@@ -55,7 +56,10 @@ def _optimum(case: dict[str, Any], solver: str = "CLARABEL") -> float:
 def _drawn(like: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
     places = {group: rng.uniform(0, 600, (len(like[group]), 2)).tolist() for group in ("users", "targets")}
     case = like | places | dict(zip("xy", rng.uniform(150, 450, 2).tolist(), strict=True))
-    return case | {"best_known": _optimum(case)}
+    try:
+        return case | {"best_known": _optimum(case)}
+    except cvxpy.SolverError:  # as it may where the problem is infeasible
+        return case | {"best_known": np.nan}
 
 
 def _times(case: dict[str, Any], title: str) -> Iterator[str]:

@@ -53,12 +53,13 @@ def export(
     result = _choose_result(existing_store(store), out, name, flight)
     laid_out = aisac.to_grid(result) if grid else result
     options = {"beams": beams, "overwrite": overwrite, "repeats": repeats, "sinrs": sinrs}
-    is_timed = out.suffix.lower() in missions.FORMATS and out.suffix.lower() != ".geojson"
+    is_timed = out.suffix.lower() in missions.OF_ONE_UAV
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*Export that file too")  # the durations are printed in any case
-        aisac.export(laid_out, out, rows=rows, finish=finish, **options)
+        written = aisac.export(laid_out, out, rows=rows, finish=finish, **options)
+    files = ", ".join(map(str, written)) if isinstance(written, list) else out
     kind = "flight" if "planner" in result.attrs else "sweep"
-    print(printable(f"Wrote {kind} {result.attrs['name']} to {out}"))
+    print(printable(f"Wrote {kind} {result.attrs['name']} to {files}"))
     if is_timed:
         print(*missions.durations(result, out.suffix.lower()), sep="\n")
 
@@ -74,6 +75,6 @@ def _choose_result(
     if is_flight is None:
         is_flight = suffix in missions.FORMATS or name in store.flights()
         is_flight |= suffix == ".csv" and name is None and store.latest_is_flight()
-    if name is None and suffix in missions.FORMATS and suffix != ".geojson":
+    if name is None and suffix in missions.OF_ONE_UAV:
         name = latest_plan(store)
     return store.flight(name) if is_flight else store.open(name)

@@ -37,6 +37,14 @@ def of_speed(fastest: float, *, is_mission: bool) -> None:
         warn(f"The flight's speed reaches {speed}, beyond {' and '.join(limits)}: set flight.max_speed_mps.")
 
 
+def of_separation(scenario: Scenario) -> None:
+    warn(
+        f"The UAVs keep fleet.separation_m = {scenario.separation_m:g} only while they fly their slots in "
+        "step. Start the missions together, allow for their lateness, and check the ways to the first slot "
+        "and from the last yourself."
+    )
+
+
 def check_slots(scenario: Scenario, places: FloatArray, slots: IntArray) -> None:
     """Refuse a flight that runs into something. It may be a log's, or have been planned by looser rules."""
     if blocked := first_blocked(scenario, places, 0.0):

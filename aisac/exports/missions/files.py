@@ -31,6 +31,7 @@ _AUTOPILOTS: dict[str, tuple[Autopilot, ...]] = {
     **dict.fromkeys((".waypoints", ".param"), (ArduCopter(),)),
     **dict.fromkeys((".plan", ".params"), (ArduCopter(), Px4())),
 }
+OF_ONE_UAV = tuple(_AUTOPILOTS)
 
 
 def as_waypoints(result: xr.Dataset, finish: str = "hover") -> str:
@@ -90,7 +91,19 @@ def as_plan(result: xr.Dataset, finish: str = "hover") -> str:
 
 
 def as_geojson(result: xr.Dataset) -> str:
-    """The path as a line, and a point for each slot. Heights, being above the ground, are properties."""
+    """Each UAV's path as a line, and a point for each slot. Heights above the ground are properties."""
+    features = []
+    for own in _by_uav(result):
+        named = {"uav": int(own["uav"])} if "uav" in own.coords else {}
+        features += [each | {"properties": each["properties"] | named} for each in _features(own)]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+def _by_uav(result: xr.Dataset) -> list[xr.Dataset]:
+    return [result.sel(uav=uav) for uav in result["uav"].values] if "uav" in result.dims else [result]
+
+
+def _features(result: xr.Dataset) -> list[dict[str, Any]]:
     flight = _georeferenced(result, is_mission=False)
     scenario = flight.scenario
     places = np.column_stack([flight.by_slot("longitude"), flight.by_slot("latitude")]).round(8).tolist()
@@ -110,7 +123,7 @@ def as_geojson(result: xr.Dataset) -> str:
                 slot | {"time_s": slot["slot"] * scenario.slot_s, "altitude_m": heights[index]},
             )
         )
-    return json.dumps({"type": "FeatureCollection", "features": features})
+    return features
 
 
 MISSIONS: dict[str, Callable[[xr.Dataset, str], str]] = {".plan": as_plan, ".waypoints": as_waypoints}
@@ -124,15 +137,24 @@ FORMATS: dict[str, Callable[..., str]] = {
 
 def durations(result: xr.Dataset, suffix: str) -> list[str]:
     """How long the slots of the mission that goes with a file will take, in words."""
-    itinerary = Itinerary(_flyable(result))
-    stops = itinerary.in_the_slots(_AUTOPILOTS[suffix])
-    return [itinerary.duration(stops, autopilot).in_words() for autopilot in _AUTOPILOTS[suffix]]
+    lines = []
+    for own in _by_uav(result):
+        itinerary, title = Itinerary(_flyable(own)), f"UAV {int(own['uav'])}: " if "uav" in own.coords else ""
+        stops = itinerary.in_the_slots(_AUTOPILOTS[suffix])
+        lines += [
+            title + itinerary.duration(stops, autopilot).in_words() for autopilot in _AUTOPILOTS[suffix]
+        ]
+    return lines
 
 
 def _flyable(result: xr.Dataset) -> Flight:
     if not is_flight(result) or "slot" not in result.dims:
         raise AisacError("A mission is made from a flight, and this is none: plan one first.")
     flight = Flight(result)
+    if flight.scenario.uavs > 1:
+        if "uav" not in result.coords:
+            raise AisacError("This selection no longer says which uav it is for: select without drop=True.")
+        flight = flight.of_uav(int(result["uav"]))
     if (np.diff(flight.slots) > 1).any():
         raise AisacError("This selection skips a slot, and no leg across the gap was checked: keep them all.")
     return flight
@@ -156,6 +178,8 @@ def _items(flight: Flight, suffix: str, finish: str) -> tuple[list[Item], FloatA
     timed = itinerary.in_the_slots(_AUTOPILOTS[suffix])
     stops, home = itinerary.whole(timed, finish, is_for_px4=suffix == ".plan"), itinerary.home
     corners = np.array([home, *(stop.place for stop in stops), *[home] * (finish == "return")])
+    if "uav" in flight.dataset.coords:
+        cautions.of_separation(flight.scenario)
     cautions.of_clearance(flight.scenario, itinerary.places, corners)
     cautions.of_unknown_heights(flight.scenario, corners)
     cautions.of_the_way_up(flight.scenario, home, "start")

@@ -4,13 +4,14 @@ Importing it loads no compiler, so a store can ask it.
 """
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any, Generic, TypeVar
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aisac.base.arrays import BoolArray, ComplexArray, FloatArray
+from aisac.base.caching import cached
 from aisac.physics.channel import geometry, statistical
 from aisac.physics.channel.function import ask_function
 from aisac.physics.channel.paths import traced_channels
@@ -25,21 +26,6 @@ from aisac.physics.channel.propagation import (
 from aisac.physics.given import GivenChannels, given_variables
 from aisac.physics.radio import ratio
 from aisac.physics.scene import Scene
-
-_Value = TypeVar("_Value")
-
-
-class _cached(Generic[_Value]):
-    """`functools.cached_property` without the lock that all instances share before Python 3.12."""
-
-    def __init__(self, compute: Callable[[Any], _Value]) -> None:
-        self.compute, self.__doc__ = compute, compute.__doc__
-
-    def __get__(self, instance: Any, owner: type | None = None) -> _Value:
-        if instance is None:
-            return self  # type: ignore[return-value]
-        value = instance.__dict__[self.compute.__name__] = self.compute(instance)
-        return value
 
 
 class Channel:
@@ -73,25 +59,25 @@ class Channel:
         """Any of its arrays with the shape (cells, uavs, ...), also for one UAV."""
         return rows.reshape(len(self.cells), self.scene.uavs, *rows.shape[1:])
 
-    @_cached
+    @cached
     def offsets(self) -> FloatArray:
         """From the UAV, in metres east, north and up: (cells, users + targets, 3)."""
         return self._ground - self._uav
 
-    @_cached
+    @cached
     def squared_ranges(self) -> FloatArray:
         return geometry.squared_lengths(self.offsets)
 
-    @_cached
+    @cached
     def ranges(self) -> FloatArray:
         return np.sqrt(self.squared_ranges)
 
-    @_cached
+    @cached
     def cosines(self) -> FloatArray:
         """Of the direct path along the array's axes: (cells, users + targets, 3)."""
         return geometry.direction_cosines(self.scene, self.points, self.offsets, self.ranges)
 
-    @_cached
+    @cached
     def element_gains(self) -> FloatArray:
         """Along the direct path."""
         return self.scene.array.element_gains(self.cosines)
@@ -101,7 +87,7 @@ class Channel:
         """What the elements' pattern multiplies a gain by: once for a user, and twice for an echo."""
         return np.asarray(self.element_gains ** self._by_kind(1, 2))
 
-    @_cached
+    @cached
     def sight_probability(self) -> FloatArray:
         return sight_probability(self.scene, self._uav, self._ground)
 
@@ -110,7 +96,7 @@ class Channel:
         """Whether a line of sight is at least as likely as none."""
         return self.sight_probability >= 0.5
 
-    @_cached
+    @cached
     def gains(self) -> FloatArray:
         """``|h|² / antennas`` for a user, and ``α²`` for a target. Where a gain is random, its mean in dB.
 
@@ -122,7 +108,7 @@ class Channel:
         factors[:, self._users :] = self.in_sight[:, self._users :]
         return np.asarray(self.gains_in_sight * factors)
 
-    @_cached
+    @cached
     def gains_in_sight(self) -> FloatArray:
         """The gains in those draws in which a link is in sight. An echo has the excess loss both ways."""
         if not self.is_modelled:
@@ -140,7 +126,7 @@ class Channel:
             return self.gains
         return np.asarray(self.gains_in_sight * 10 ** (-self._hiding_db / 10) * self._by_kind(1, 0))
 
-    @_cached
+    @cached
     def vectors(self) -> ComplexArray:
         """(cells, users + targets, antennas), each with the squared length ``antennas``."""
         if self.is_modelled:
@@ -196,7 +182,7 @@ class Channel:
         """Of the direction, in rad², about the axis along which it is least sure."""
         return self.attitude_errors**2 + self.position_errors**2 / self.squared_ranges
 
-    @_cached
+    @cached
     def cosine_spread(self) -> FloatArray:
         """The covariance of the direction cosines, to first order: (cells, users + targets, 3, 3).
 
@@ -209,7 +195,7 @@ class Channel:
         slopes = np.concatenate([self.attitude_errors[:, None, None] * across, moved], axis=-1)
         return np.asarray((slopes[..., :, None, :] * slopes[..., None, :, :]).sum(axis=-1))
 
-    @_cached
+    @cached
     def covariances(self) -> ComplexArray:
         """``E[a aᴴ]`` of each vector with its scatter: (cells, users + targets, antennas, antennas).
 
@@ -234,7 +220,7 @@ class Channel:
         luckiest = gains * closer * 10 ** (deviations * self.fading_db / 10) * amplitudes**2
         return np.asarray(luckiest[:, : self._users])
 
-    @_cached
+    @cached
     def given(self) -> GivenChannels:
         """Unless `is_modelled`: from those that the scene holds, or else from its function or the tracer."""
         scene, users, poses = self.scene, self._users, geometry.full_poses(self.scene, self.cells)
@@ -249,7 +235,7 @@ class Channel:
         found = GivenChannels(poses, *arrays)
         return found if scene.channel == "ray_traced" else ask_function(scene, found, in_sight)
 
-    @_cached
+    @cached
     def _given_rows(self) -> GivenChannels:
         if self.scene.uavs == 1:
             return self.given
@@ -259,16 +245,16 @@ class Channel:
         gains = path_gains(self.scene, self.squared_ranges)
         return gains if self.scene.array.is_isotropic else gains * self.pattern_factors
 
-    @_cached
+    @cached
     def _given_powers(self) -> FloatArray:
         vectors = np.hstack([self._given_rows.channels, self._given_rows.target_steering])
         return np.asarray((vectors.real**2 + vectors.imag**2).mean(axis=-1))
 
-    @_cached
+    @cached
     def _steering(self) -> ComplexArray:
         return self.scene.array.response(self.cosines)
 
-    @_cached
+    @cached
     def _slant(self) -> FloatArray:
         return statistical.slant(self.offsets, self.ranges)
 

@@ -30,11 +30,8 @@ def design(scene: Scene, points: FloatArray, effort: int, is_infeasible: BoolArr
     if not (scene.beams and len(points)):
         return beams
     with one_blas_thread(), np.errstate(over="ignore", invalid="ignore"):
-        size = (
-            general_size.cells_at_once(scene, _Search(Lagrangian(Channel(scene, points[:1])), effort).starts)
-            if len(points) > 1
-            else 1
-        )
+        starts = _Search(Lagrangian(Channel(scene, points[:1])), effort).starts if len(points) > 1 else 1
+        size = general_size.cells_at_once(scene, starts)
         for first in range(0, len(points), size):
             part = slice(first, first + size)
             search = _Search(Lagrangian(Channel(scene, points[part])), effort)
@@ -134,10 +131,10 @@ class _Search:
         is_found, places = np.zeros(len(runs.cells), dtype=bool), np.flatnonzero(runs.violation <= 0)
         latest = runs.only(places)
         for turn in range(_CALIBRATIONS):
-            if turn:
-                converge(self.lagrangian, latest, self.precision)
             if not len(places):
                 break
+            if turn:
+                converge(self.lagrangian, latest, self.precision)
             is_possible = latest.violation <= 0
             is_last = ~is_possible | (turn == _CALIBRATIONS - 1) | (is_eager and not turn)
             is_kept, may_improve = calibrate(
@@ -146,10 +143,8 @@ class _Search:
             is_taken = is_kept | ~is_found[places]
             runs.put(places[is_taken], latest.only(is_taken))
             is_found[places] |= is_kept
-            goes_on = is_possible & (~is_kept | may_improve)
+            goes_on = is_possible & (~is_kept | may_improve) & ~self.lagrangian.is_hopeless(latest)
             places, latest = places[goes_on], latest.only(goes_on)
-            if not len(places):
-                break
         return is_found
 
     def _give_up_the_hopeless(self, runs: Attempts, is_infeasible: BoolArray) -> None:
@@ -161,15 +156,18 @@ class _Search:
             runs.is_kept[is_infeasible, : 2 * len(scene.users)] = False
 
     def _give_way(self, runs: Attempts) -> None:
-        """A best effort gives up the users' floors, and then all else. Otherwise the worst missed go."""
-        owners, of_users = self.lagrangian.owners, slice(2 * len(self.scene.users))
-        if not self.keeps_most:
-            runs.is_kept[~runs.is_kept[:, of_users].any(axis=1)] = False
-            runs.is_kept[:, of_users] = False
-        elif len(runs.cells):
-            missed = np.where(runs.is_kept, -runs.slack, -np.inf)
-            worst = missed.max(axis=1, keepdims=True)
-            goes = missed >= np.minimum(worst, np.maximum(worst / 2, _CLEARLY_MISSED))
-            for is_kept, going in zip(runs.is_kept, goes, strict=True):
-                is_kept &= ~np.isin(owners, owners[going])
-        runs.prices[:], runs.penalty[:] = 0.0, self.lagrangian.first_penalty
+        """A best effort gives up all the users' floors, and after them the whole bound that is missed most.
+
+        Otherwise the users and targets that miss most go, each with all its constraints.
+        """
+        lagrangian, of_users = self.lagrangian, slice(2 * len(self.scene.users))
+        for is_kept, slack in zip(runs.is_kept, runs.slack, strict=True):
+            missed = np.where(is_kept, -slack, -np.inf)
+            if self.keeps_most:
+                goes = missed >= min(missed.max(), max(missed.max() / 2, _CLEARLY_MISSED))
+                is_kept &= ~np.isin(lagrangian.owners, lagrangian.owners[goes])
+            elif is_kept[of_users].any():
+                is_kept[of_users] = False
+            else:
+                is_kept[next(each for each in lagrangian.columns if missed.argmax() < each.stop)] = False
+        runs.prices[:], runs.penalty[:] = 0.0, lagrangian.first_penalty

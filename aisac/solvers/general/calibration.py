@@ -44,7 +44,7 @@ def calibrate(
     if scene.is_uncertain and runs.is_kept[:, :links].any():
         slack[:, :links], is_kept = _floors(lagrangian, runs, beams, is_last)
     measured = None
-    for at, constraint in enumerate(Problem.of(scene).constraints, start=len(SINRS)):
+    for at, constraint in enumerate(Problem.of(scene).constraints, start=1):
         term, columns = lagrangian.bounds[at].term, lagrangian.columns[at]
         if constraint.quantity == "eirp":
             peaks = np.array([[eirp_dbm(scene, transmit)] for transmit in beams.transmit])
@@ -63,17 +63,27 @@ def calibrate(
 def _floors(
     lagrangian: Lagrangian, runs: Attempts, beams: Beams, is_last: BoolArray
 ) -> tuple[FloatArray, BoolArray]:
-    """Each link's slack at its share of the outages allowed, and whether the design has few enough."""
-    scene, parts = lagrangian.scene, []
+    """Each link's slack at its share of the outages allowed, and whether the design has few enough.
+
+    All links share the outages of a feasible design. Once a floor is given up, each point has its own.
+    """
+    scene, users, parts = lagrangian.scene, len(lagrangian.scene.users), []
     links, most = len(scene.floors), scene.outage_target * scene.draws
-    points = lagrangian.channel.cells[runs.cells]
+    points, is_kept = lagrangian.channel.cells[runs.cells], runs.is_kept[:, : len(scene.floors)]
+    is_whole = (is_kept == (scene.floors > 0)).all(axis=1)
+    own_share = np.repeat([AIM * most / 2, AIM * most], [2 * users, len(scene.targets)]).astype(int)
     for part, (sinr, _) in trials_by_parts(scene, points, *beams, design_draws(scene)):
-        broken = ~holds(scene, sinr) & runs.is_kept[part, :links, None]
+        broken = ~holds(scene, sinr) & is_kept[part, :, None]
         failures, outages = broken.sum(axis=2), broken.any(axis=1).sum(axis=1)
         wanted = np.where(runs.prices[part, :links] > 0, scene.draws, failures)
-        ranks = fair_share(wanted, failures, outages, AIM * most)[:, None]
-        quantiles = order_statistics(sinr, np.minimum(ranks, scene.draws - 1))
-        slack = np.log((quantiles + 1e-30) / np.where(scene.floors > 0, scene.floors, 1))
+        ranks = np.where(
+            is_whole[part, None], fair_share(wanted, failures, outages, AIM * most)[:, None], own_share
+        )
+        broken[:, users : 2 * users] |= broken[:, :users]
+        outages = np.where(is_whole[part], outages, broken[:, users:].sum(axis=2).max(axis=1))
+        quantiles = order_statistics(sinr, np.minimum(ranks, scene.draws - 1)) + 1e-30
+        quantiles[:, : 2 * users] /= np.maximum(1 - quantiles[:, : 2 * users] * scene.radio.distortion, 1e-9)
+        slack = np.log(quantiles / np.where(scene.floors > 0, lagrangian.floors, 1))
         is_rare = outages <= np.where(is_last[part], WORTH_TRYING, ACCEPTED) * most
         parts.append((slack - _ROOM * ~is_rare[:, None], is_rare))
     slack, is_rare = map(np.concatenate, zip(*parts, strict=True))

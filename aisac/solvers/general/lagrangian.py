@@ -5,7 +5,7 @@ Every quantity is compared on a scale of nats, so that one penalty suits watts, 
 
 import math
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from aisac.physics.problem import Problem
 from aisac.scenario.quantities import traits_of
 from aisac.solvers.general.ascent import Slopes
 from aisac.solvers.general.model import MeanLinks, propagate, pull_back
-from aisac.solvers.general.terms import Term, term_of
+from aisac.solvers.general.terms import Term, floor_term, term_of
 from aisac.solvers.general.variables import DB_PER_NAT, RATES, SINRS, Variables
 
 _NO_NUMBER = -50.0  # the nats of a quantity that is infinite or NaN
@@ -34,12 +34,17 @@ class Row(NamedTuple):
 
     def nats(self, values: FloatArray, size: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Signed, and with their slopes by the values."""
+        slopes: Any
         if self.per_nat:
-            nats, slopes = values / self.per_nat, np.full(values.shape, 1 / self.per_nat)
+            nats, slopes = values * (self.sign / self.per_nat), self.sign / self.per_nat
         else:
-            nats, slopes = np.arcsinh(values / (_KNEE * size)), 1 / np.hypot(values, _KNEE * size)
-        is_number = np.isfinite(nats)
-        return np.where(is_number, self.sign * nats, _NO_NUMBER), np.where(is_number, self.sign * slopes, 0.0)
+            nats, slopes = (
+                self.sign * np.arcsinh(values / (_KNEE * size)),
+                self.sign / np.hypot(values, _KNEE * size),
+            )
+        if (is_number := np.isfinite(nats)).all():
+            return nats, slopes
+        return np.where(is_number, nats, _NO_NUMBER), np.where(is_number, slopes, 0.0)
 
 
 @dataclass
@@ -88,6 +93,8 @@ class Lagrangian:
     ----------
     bounds
         The floors, in the order of `Scene.floors`, and then the problem's constraints.
+    floors
+        Those of the scene as they are before any ceiling.
     columns
         Where each bound's numbers lie among the constraints.
     owners : (constraints,)
@@ -107,12 +114,10 @@ class Lagrangian:
         self.objective = Row(term, -1.0 if problem.minimises else 1.0, per_nat, np.empty(0))
         # About the price of a constraint, since a stiffer penalty slows the climb. A sum of rates pays more.
         self.first_penalty = 2.0 if sought in RATES else 0.3
-        with np.errstate(divide="ignore"):
-            floors = np.where(scene.floors > 0, DB_PER_NAT * np.log(scene.floors), np.nan)
-        self.bounds = [
-            Row(term_of(name, None, channel), 1.0, DB_PER_NAT, limits)
-            for name, limits in zip(SINRS, np.split(floors, [users, 2 * users]), strict=True)
-        ]
+        self.floors = scene.floors
+        self.floors[: 2 * users] = list(map(self.radio.before_ceiling, self.floors[: 2 * users]))
+        floors = DB_PER_NAT * np.log(np.where(self.floors > 0, self.floors, np.nan))
+        self.bounds = [Row(floor_term(scene), 1.0, DB_PER_NAT, floors)]
         for each in problem.constraints:
             term = term_of(each.quantity, each.per, channel, is_capped=each.is_upper)
             per_nat = _per_nat(traits_of(each.quantity).units)
@@ -142,12 +147,15 @@ class Lagrangian:
             slice(stop - values.shape[1], stop) for stop, values in zip(stops, bounded, strict=True)
         ]
         self.owners, is_kept = np.empty(stops[-1], dtype=int), np.empty((count, stops[-1]), dtype=bool)
+        users, points = len(self.scene.users), self.scene.points
+        owners = {
+            "link": np.r_[:users, :points],
+            "user": np.arange(users),
+            "target": np.arange(users, points),
+        }
         self._sizes, self._limits = list[FloatArray](), list[FloatArray]()
         for at, (row, values, columns) in enumerate(zip(self.bounds, bounded, self.columns, strict=True)):
-            first = {"user": 0, "target": len(self.scene.users)}.get(row.term.per)
-            self.owners[columns] = (
-                self.scene.points + at if first is None else first + np.arange(values.shape[1])
-            )
+            self.owners[columns] = owners.get(row.term.per, points + at)
             is_kept[:, columns] = np.isfinite(row.limits)
             self._sizes.append(np.where(row.limits == 0, 1e-4, abs(row.limits)))
             self._limits.append(row.nats(row.limits, self._sizes[-1])[0])
@@ -220,6 +228,16 @@ class Lagrangian:
 
     def slack_of(self, bound: int, values: FloatArray) -> FloatArray:
         return np.asarray(self.bounds[bound].nats(values, self._sizes[bound])[0] - self._limits[bound])
+
+    def is_hopeless(self, runs: Attempts) -> BoolArray:
+        """Whether a user would miss a floor, as it is shifted, even alone and with the whole budget."""
+        users = np.arange(len(self.scene.users))
+        own = runs.cells[:, None], runs.homes[:, users], users
+        most = np.hstack([self.links.outward[own], self.links.back[own]])
+        links = slice(most.shape[1])
+        return np.asarray(
+            (runs.is_kept[:, links] & (most * np.exp(runs.shifts[:, links]) < self.floors[links])).any(axis=1)
+        )
 
     def variables(self, runs: Attempts) -> Variables:
         return self._variables(runs.cells, runs.homes, runs.x)

@@ -11,6 +11,7 @@ from aisac.solvers.general.lagrangian import Attempts, Lagrangian
 _STIFFENING, _MOST_PENALTY = 4.0, 1e7
 _PROGRESS = 0.5  # the share of its violation that a round may leave without a stiffer penalty
 _STUCK, _STUCK_PENALTY = 0.9, 300.0  # and the share that means, under such a penalty, that it will stay
+_FAR = 0.1  # nats of violation, beyond which a stalled run stiffens twice as fast
 _MOST_STEPS = 300
 _LEAST_SPARE = 0.03  # of the amplitude. A spare beam of 0 has no slope, and could never take power back
 
@@ -55,10 +56,10 @@ def converge(lagrangian: Lagrangian, runs: Attempts, precision: Precision) -> No
         is_found[active[is_kept]] = True
 
         error = np.maximum(violation, unevenness)
-        runs.penalty[active] = np.minimum(
-            penalty * np.where(error > _PROGRESS * before[active], _STIFFENING, 1), _MOST_PENALTY
-        )
-        is_stuck = (violation > 0.01) & (error > _STUCK * before[active]) & (penalty >= _STUCK_PENALTY)
+        is_slow, is_stalled = error > _PROGRESS * before[active], error > _STUCK * before[active]
+        stiffening = _STIFFENING ** (1.0 * is_slow + (is_stalled & (violation > _FAR)))
+        runs.penalty[active] = np.minimum(penalty * stiffening, _MOST_PENALTY)
+        is_stuck = is_stalled & (violation > _FAR / 10) & (penalty >= _STUCK_PENALTY)
         allowed = precision.gap * np.maximum(1, runs.prices[active].sum(axis=1))
         is_done = is_kept & (gap <= allowed) & (tolerance[active] <= precision.gap / 3)
         before[active] = np.where(error > 0, error, np.inf)

@@ -9,16 +9,17 @@ from aisac.base.arrays import FloatArray, IntArray
 from aisac.physics.channel import Channel
 from aisac.physics.fisher import PositionBound
 from aisac.physics.radiation import Light, Radiated
+from aisac.physics.scene import Scene
 from aisac.scenario.quantities import CELL_VARIABLES, Quantity, traits_of
 from aisac.solvers.general.functions import differentiated
-from aisac.solvers.general.variables import DB_PER_NAT, TRANSMIT, Variables
+from aisac.solvers.general.variables import DB_PER_NAT, SINRS, TRANSMIT, Variables
 
 # Values of shape (designs, numbers), and what adds the slope of a weighted sum of them to the variables'.
 Measured = tuple[FloatArray, Callable[[FloatArray], None]]
 
 
 class Term(NamedTuple):
-    """``per`` is "cell", "user" or "target". Even the cell may have several numbers: the worst counts."""
+    """``per`` is "cell", "user", "target" or "link". A cell may have several numbers too."""
 
     measure: Callable[[Variables, IntArray], Measured]
     per: str
@@ -54,6 +55,13 @@ def term_of(quantity: Quantity, per: str | None, channel: Channel, *, is_capped:
         return source.values(variables.transmit, cells), add_slope
 
     return Term(of_beams, per, TRANSMIT)
+
+
+def floor_term(scene: Scene) -> Term:
+    """All links, in the order of `Scene.floors`. It is before the ceiling, which would flatten the slopes."""
+    by_kind = np.split(scene.floors, [len(scene.users), 2 * len(scene.users)])
+    reads = [name for name, floors in zip(SINRS, by_kind, strict=True) if floors.any()]
+    return Term(lambda variables, _: variables.before_ceiling(), "link", reads)
 
 
 def _eirp(source: Radiated, is_capped: bool) -> Callable[[Variables, IntArray], Measured]:

@@ -1,13 +1,15 @@
 """A design's cell variables as the model sees them, and the way back from their slopes."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from aisac.base.arrays import ComplexArray, FloatArray, IntArray
+from aisac.base.caching import cached
 from aisac.physics import fleet
 from aisac.physics.naming import named_beams
 from aisac.physics.radio import Radio
@@ -35,19 +37,9 @@ class Variables:
 
     def __init__(self, scene: Scene, radio: Radio, homes: IntArray, signals: Signals) -> None:
         self.scene, self.radio, self.homes, self.signals = scene, radio, homes, signals
-        self.of_sinr, self.of_rows = np.zeros_like(signals.sinr), np.zeros_like(signals.rows)
+        self.of_sinr, self.of_rows = np.zeros(signals.sinr.shape), np.zeros(signals.rows.shape, complex)
         self.pull = np.zeros(len(homes))
-        users, first = len(scene.users), scene.beams + scene.uavs
-        self._links = dict(
-            zip(SINRS, (slice(users), slice(users, 2 * users), slice(3 * users, None)), strict=True)
-        )
-        self._rows = {
-            "tx_user": slice(users),
-            "tx_target": slice(users, scene.points),
-            "tx_extra": slice(scene.points, scene.beams),
-            "rx_user": slice(first, first + users),
-            "rx_target": slice(first + users, None),
-        }
+        self._links, self._rows = _places(len(scene.users), len(scene.targets), scene.beams, scene.uavs)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name in self._links:
@@ -60,7 +52,16 @@ class Variables:
         receive = fleet.stacked(self.scene, self.signals.rows[:, self._rows["rx_user"].start :], self.homes)
         return named_beams(self.scene, self.transmit, receive, self.homes)[name]
 
-    @cached_property
+    def before_ceiling(self) -> tuple[FloatArray, Callable[[FloatArray], None]]:
+        """The SINRs in dB without a ceiling, in the order of `Scene.floors`, and what adds their slope."""
+        sinr = self.signals.sinr[:, self._links["floors"]] + _FAINTEST
+
+        def add_slope(slope: FloatArray) -> None:
+            self.of_sinr[:, self._links["floors"]] += DB_PER_NAT * slope / sinr
+
+        return DB_PER_NAT * np.log(sinr), add_slope
+
+    @cached
     def transmit(self) -> ComplexArray:
         """In sqrt(W), over the antennas of all UAVs."""
         return fleet.stacked(self.scene, self._beams, self.homes)
@@ -89,28 +90,42 @@ class Variables:
         self.of_rows[:, rows] += math.sqrt(self.radio.budget) * slope
         self.pull += abs(np.vecdot(slope, self._beams[:, rows]).real.sum(axis=1))
 
-    @cached_property
+    @cached
     def _beams(self) -> ComplexArray:
         return self.signals.rows[:, : self.scene.beams] * math.sqrt(self.radio.budget)
 
-    @cached_property
+    @cached
     def _kept(self) -> FloatArray:
         """The share of each SINR that the ceiling leaves."""
         kept = 1 / (1 + self.radio.distortion * self.signals.sinr)
         kept[:, self._links["sinr_sensing_db"]] = 1.0
         return kept
 
-    @cached_property
+    @cached
     def _sinr(self) -> FloatArray:
         return self.signals.sinr * self._kept + _FAINTEST
 
-    @cached_property
+    @cached
     def _rates(self) -> FloatArray:
         """In nats: (designs, 3, users)."""
         users = len(self.scene.users)
         return np.log1p(self._sinr[:, : 3 * users]).reshape(len(self.homes), 3, users)
 
     def _weights(self, name: str) -> FloatArray:
-        radio = self.radio
-        down, up = radio.dl_weight * (name != "throughput_ul"), radio.ul_weight * (name != "throughput_dl")
-        return np.array([[down], [up * radio.overlap], [up * (1 - radio.overlap)]]) / math.log(2)
+        return _rate_weights(name, self.radio.dl_weight, self.radio.ul_weight, self.radio.overlap)
+
+
+@lru_cache
+def _rate_weights(name: str, down: float, up: float, overlap: float) -> FloatArray:
+    down, up = down * (name != "throughput_ul"), up * (name != "throughput_dl")
+    return np.array([[down], [up * overlap], [up * (1 - overlap)]]) / math.log(2)
+
+
+@lru_cache
+def _places(users: int, targets: int, beams: int, uavs: int) -> tuple[dict[str, Any], dict[str, slice]]:
+    """Of each kind of link among `Signals.sinr`, and of each kind of beam among the rows."""
+    links = dict(zip(SINRS, (slice(users), slice(users, 2 * users), slice(3 * users, None)), strict=True))
+    starts = 0, users, users + targets, beams + uavs, beams + uavs + users
+    stops = users, users + targets, beams, beams + uavs + users, None
+    rows = dict(zip((*TRANSMIT, *RECEIVE), map(slice, starts, stops), strict=True))
+    return links | {"floors": np.r_[: 2 * users, 3 * users : 3 * users + targets]}, rows

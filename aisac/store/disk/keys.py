@@ -21,6 +21,7 @@ from aisac.physics.scene import Scene
 from aisac.planning.fairness.groups import Groups, choose_groups
 from aisac.results.labels import cell_sizes
 from aisac.results.variables import (
+    ECHO_SHARES,
     HOMES,
     VARIABLES,
     Cells,
@@ -48,7 +49,7 @@ _WHERE: dict[str, Callable[["Spec"], bool]] = {
     ),
     **dict.fromkeys(given_variables(1), lambda spec: spec.scene.has_given_channels and spec.scene.uavs == 1),
     **dict.fromkeys(given_variables(2), lambda spec: spec.scene.has_given_channels and spec.scene.uavs > 1),
-    **dict.fromkeys(HOMES, lambda spec: spec.scene.uavs > 1),
+    **dict.fromkeys((*HOMES, *ECHO_SHARES), lambda spec: spec.scene.uavs > 1),
     "tx_extra": lambda spec: spec.scene.extra_beams > 0,
 }
 

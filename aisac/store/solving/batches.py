@@ -63,7 +63,7 @@ def timed_batch(spec: Spec, numbers: IntArray) -> Timed:
             if not spec.scene.has_given_channels:  # compiles here, once, and says so
                 prove_infeasible(spec.typical_scene, spec.grid.points(numbers[:1] % spec.grid.size))
             return processes.call(work)
-        holds_gil, seconds = solver.parallelism is Parallelism.AS_NEEDED, timing.known_seconds(spec) or 0.0
+        holds_gil, seconds = solver.holds_gil(spec.typical_scene), timing.known_seconds(spec) or 0.0
         return processes.run(work, [solver, *spec.users_functions], holds_gil=holds_gil, seconds_each=seconds)
     except ChildProcessError as error:
         if len(numbers) == 1:
