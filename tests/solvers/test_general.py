@@ -178,6 +178,13 @@ def test_bounds_on_figures_that_the_model_only_estimates_are_just_kept(preset):
     assert quiet.feasible and 29.9 < quiet.eirp <= 30
 
 
+def test_an_objective_without_a_bottom_is_held_by_its_bound(paper):
+    """Power that is spread evenly over the antennas' own beams radiates alike in every direction."""
+    empty = paper.replace(users=[], targets=[], Q=4, extra_beams=4)
+    cell = aisac.solve(empty.replace(design_for="eirp", at_least={"power": 1}), 375, 500, psi=0)
+    assert cell.feasible and cell.eirp.item() == pytest.approx(30, abs=0.02)
+
+
 def test_a_deep_null_leaves_the_users_their_rates(paper):
     scenario = paper.replace(layout="planar", Q=16, links="downlink")
     plain, secret = (

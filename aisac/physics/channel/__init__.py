@@ -266,7 +266,7 @@ class Channel:
             hidden = statistical.LinkState(self.scene.hidden_loss_db)
         return hidden.loss_db - in_sight.loss_db + hidden.slant_loss_db * self._slant + self._indoors[0]
 
-    @_cached
+    @cached
     def _indoors(self) -> tuple[FloatArray, FloatArray]:
         return indoor_losses(self.scene, self._ground)
 

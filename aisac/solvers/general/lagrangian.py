@@ -20,7 +20,7 @@ from aisac.solvers.general.variables import DB_PER_NAT, RATES, SINRS, Variables
 
 _NO_NUMBER = -50.0  # the nats of a quantity that is infinite or NaN
 _KNEE = 0.01  # of a quantity's size, below which its scale turns from logarithmic to linear
-_REACH = 1.0  # the violation beyond which the penalty grows no steeper
+_LEAST_STEEPEST = 4.0  # of a penalty, which must outweigh an objective that gains a nat for each nat violated
 _LEAST_LOADING = 1e-3  # of the merit's whole pull on a budget
 
 
@@ -154,7 +154,7 @@ class Lagrangian:
             "target": np.arange(users, points),
         }
         self._sizes, self._limits = list[FloatArray](), list[FloatArray]()
-        for at, (row, values, columns) in enumerate(zip(self.bounds, bounded, self.columns, strict=True)):
+        for at, (row, columns) in enumerate(zip(self.bounds, self.columns, strict=True)):
             self.owners[columns] = owners.get(row.term.per, points + at)
             is_kept[:, columns] = np.isfinite(row.limits)
             self._sizes.append(np.where(row.limits == 0, 1e-4, abs(row.limits)))
@@ -192,7 +192,7 @@ class Lagrangian:
             values, add_slope = row.term.measure(variables, cells)
             nats, slopes = row.nats(values, self._sizes[at])
             slack = nats + (runs.shifts[part] - self._limits[at] - margin)
-            before, near = runs.prices[part], np.maximum(slack, -_REACH)
+            before, near = runs.prices[part], np.maximum(slack, -_reach(penalty))
             prices = np.maximum(before - penalty * near, 0) * runs.is_kept[part]
             merit -= ((prices**2 - before**2) / (2 * penalty) + prices * (near - slack)).sum(axis=1)
             if prices.any():
@@ -218,7 +218,7 @@ class Lagrangian:
                 self.slack_of(at, self.bounds[at].term.measure(variables, cells)[0]) + runs.shifts[part]
             )
         prices = np.maximum(
-            runs.prices[active] - penalty * np.maximum(runs.slack[active] - margin, -_REACH), 0
+            runs.prices[active] - penalty * np.maximum(runs.slack[active] - margin, -_reach(penalty)), 0
         )
         runs.prices[active] = prices = prices * runs.is_kept[active]
         # To first order, the objective's nats once every constraint is just kept.
@@ -255,6 +255,11 @@ class Lagrangian:
         prices[:, beams:] += _LEAST_LOADING * pull[:, None, None]
         prices[:, spare] += variables.pull[:, None, None] / self.scene.uavs
         return prices
+
+
+def _reach(penalty: FloatArray) -> FloatArray:
+    """The violation beyond which a penalty grows no steeper, lest a poor start distort the rest."""
+    return np.maximum(1.0, _LEAST_STEEPEST / penalty)
 
 
 def _per_nat(units: str) -> float:
