@@ -1,6 +1,6 @@
 """What one look at a target yields: whether it is detected, and how exactly it is measured.
 
-S is the sensing SINR as a ratio. docs/tracking.md has the equations.
+S is the sensing SINR as a ratio. docs/sensing.md has the equations.
 """
 
 from math import log, pi, sqrt

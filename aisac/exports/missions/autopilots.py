@@ -1,4 +1,4 @@
-"""How long ArduCopter and PX4 take over a mission's legs. docs/missions.md compares both with simulators.
+"""How long ArduCopter and PX4 take over a mission's legs. docs/autopilots.md compares both with simulators.
 
 A leg's time depends on its own commanded speed and on that of the leg before. Both may be arrays.
 """
