@@ -37,7 +37,7 @@ class FirstPaths:
         return self._drawn_to(goals, self.draws.permutation(len(goals)))
 
     def abreast(self) -> IntArray:
-        """Any that keep clear: straight to the ends, packed from a corner, or else by way of random places."""
+        """Any that keep clear: straight to the ends, packed from a corner, or by way of random places."""
         slots, uavs = self.scenario.slots, self.scenario.uavs
         lines = [np.linspace(start, end, slots) for start, end in zip(self.starts, self.ends, strict=True)]
         for turn in range(_ORDERS):
