@@ -6,13 +6,16 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import aisac
 from aisac import AisacError
 from aisac.planning.fairness.admission import admit
+from aisac.planning.fairness.groups import choose_groups
 from aisac.planning.fairness.shares import best_shares
 from aisac.planning.values import CellTable
+from aisac.scenario.surface import buildings
 from tests.support import small_arguments
 
 CROWD = {
@@ -180,3 +183,16 @@ def test_a_map_and_a_curve_show_how_many_are_served(crowd, shared, tmp_path):
     flights = shared.sweep_flights(crowd, planner="hover", dl_rate_mbps=[9, 18])
     aisac.plot(flights, tmp_path / "curve.png", x="dl_rate_mbps")
     assert pd.read_csv(tmp_path / "curve.csv").people_served.tolist() == [14, max(counts)]
+
+
+def test_where_most_are_indoors_those_in_sight_get_groups_of_their_own(crowd):
+    block = buildings.attached("block.osm", shapely.box([0], 0, 500, 600), np.array([20]), [""])
+    users = np.random.default_rng(0).uniform((0, 0), (480, 600), (200, 2))
+    users[:12, 0] = np.linspace(560, 900, 12)
+    scenario = crowd.replace(users=users, buildings=block)
+    groups = choose_groups(scenario)
+    assert {user for group in groups if len(group) == 3 and max(group) < 12 for user in group} == set(
+        range(12)
+    )
+    assert groups == choose_groups(scenario.replace(dl_rate_mbps=1))
+    assert set(groups) > set(choose_groups(scenario.replace(dl_rate_mbps=None)))

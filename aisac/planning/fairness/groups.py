@@ -2,6 +2,7 @@
 
 They are what a proportionally fair scheduler would serve while it toured the area, judged by MMSE rates in
 place of the solver. The choice depends on no objective, path, policy or solver, so those share cells.
+A rate to hold adds groups in a city, but the same ones whatever that rate is.
 """
 
 import random
@@ -13,10 +14,13 @@ from math import ceil, comb
 import numpy as np
 
 from aisac.base.arrays import FloatArray, IntArray
+from aisac.physics.channel import Channel
 from aisac.physics.scene import Scene
 from aisac.planning.mmse import GrowingGroup
 from aisac.scenario import Scenario
+from aisac.scenario.airspace import Airspace, hovering_in
 from aisac.scenario.grid import Grid
+from aisac.scenario.kinds import Point
 
 Groups = tuple[tuple[int, ...], ...]
 
@@ -24,6 +28,7 @@ _ALL_SUBSETS = 64  # up to this many possible groups, all are taken
 # A user is in about `_MOST_COVER` groups, or as few as `_LEAST_COVER` to stay within `_ENOUGH_GROUPS`.
 _LEAST_COVER, _MOST_COVER, _ENOUGH_GROUPS = 2, 8, 120
 _MOST_COVER_IN_MOTION = 3  # where every slot has cells of its own
+_LOOKOUTS, _LOOKOUT_COVER, _MOST_SIGHT_LINES = 3, 3, 2_000_000
 _CANDIDATES = 96  # of the users who have been served least so far
 _VIEWPOINTS, _SPREAD = 6, 0.12  # a group is judged from so many places, within this share of the area
 _STRIDE = np.array([0.7548776662, 0.5698402910])  # steps of this size cover a square evenly
@@ -41,7 +46,34 @@ def choose_groups(scenario: Scenario) -> Groups:
     levels = scenario.levels_m or (scenario.altitude_m,)
     scenes = (replace(mapped_scene(scenario, slot), altitude_m=level) for slot in slots for level in levels)
     most_cover = _MOST_COVER if scenario.is_static else _MOST_COVER_IN_MOTION
-    return _chosen(tuple(dict.fromkeys(scenes)), scenario.grid, streams, most_cover)
+    distinct = tuple(dict.fromkeys(scenes))
+    groups = _chosen(distinct, scenario.grid, streams, most_cover)
+    if scenario.demands_mbps and scenario.surface and scenario.may_hide:
+        groups = tuple(sorted({*groups, *_for_lookouts(distinct, hovering_in(scenario), streams)}))
+    return groups
+
+
+@lru_cache(maxsize=256)
+def _for_lookouts(scenes: tuple[Scene, ...], airspace: Airspace, streams: int) -> Groups:
+    """Groups of those in sight from the few places that see most.
+
+    Where most users are hidden, the other groups spend most streams on users who cannot hold a rate.
+    """
+    grid, lookouts = airspace.grid, []
+    for scene in scenes:
+        is_open = airspace.allowed[0].reshape(-1, grid.size)[airspace.levels.index(scene.altitude_m)]
+        points = grid.points(
+            np.flatnonzero(is_open)[:: ceil(grid.size * len(scene.users) / _MOST_SIGHT_LINES)]
+        )
+        in_sight = Channel(scene, points).in_sight
+        best = np.argsort(-in_sight.sum(axis=1), kind="stable")[:_LOOKOUTS]
+        lookouts += [(np.flatnonzero(in_sight[at]).tolist(), scene, tuple(points[at])) for at in best]
+    return tuple(
+        tuple(seen[member] for member in group)
+        for seen, scene, point in sorted(lookouts, key=lambda each: -len(each[0]))[:_LOOKOUTS]
+        if 1 < len(seen) <= len(scene.users) / 2
+        for group in _chosen((scene.serving(seen),), grid, streams, _LOOKOUT_COVER, point)
+    )
 
 
 def mapped_scene(scenario: Scenario, slot: int, psi: int = 0) -> Scene:
@@ -64,7 +96,9 @@ def as_groups(members: IntArray) -> Groups:
 
 
 @lru_cache(maxsize=256)
-def _chosen(scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int) -> Groups:
+def _chosen(
+    scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int, lookout: Point | None = None
+) -> Groups:
     users, draw = len(scenes[0].users), random.Random(0)
     size = min(streams, scenes[0].antennas)
     count = ceil(users / size * np.clip(_ENOUGH_GROUPS * size / users, _LEAST_COVER, most_cover))
@@ -82,6 +116,7 @@ def _chosen(scenes: tuple[Scene, ...], grid: Grid, streams: int, most_cover: int
         if scene.may_hide:  # a few metres decide who is hidden, so only waypoints will do
             inside = np.clip(points, 0, (grid.width_m, grid.height_m))
             points = grid.points(np.array([grid.waypoint_at(point) for point in inside]))
+        points = points if lookout is None else np.array([lookout])
         chosen, rates = _best_group(GrowingGroup(scene, points, size), 1 / served[candidates], size)
         members = candidates[chosen]
         served[members] += np.maximum(rates, 0.5)
