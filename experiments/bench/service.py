@@ -22,7 +22,7 @@ from aisac.store.flights.methods import solved_task
 from experiments.bench.measuring import row
 from tests.planning.test_served import most_served
 
-_RATE_MBPS, _LAYOUTS, _SEED = 5, 2, 20_272
+_RATE_MBPS, _RATES_MBPS, _SEED = 5, (2, 5, 10), 20_272
 _SECONDS_FOR_HIGHS = 20
 _HOVER = {"targets": [], "streams": 8, "start": "anywhere", "end": "anywhere", "slots": 2, "slot_s": 60}
 
@@ -64,13 +64,12 @@ def on_traced_city(store: aisac.Store, city: Path) -> Iterator[str]:
         "field", **_HOVER, buildings=str(city / "buildings.geojson"), user_height_m=1.5, beta0_db=-40.05
     )
     for file in sorted(city.glob("traced-*m.npz")):
-        traced, rng, counts = dict(np.load(file)), np.random.default_rng(_SEED), []
-        level = site.replace(altitude_m=float(file.stem[7:-1]), dl_rate_mbps=_RATE_MBPS)
-        everybody = np.arange(len(traced["points"]))
-        for users in [everybody, *(rng.permutation(everybody)[:24] for _ in range(_LAYOUTS))]:
-            flight = store.plan(level.replace(users=traced["points"][users]), "hover")
-            promised, mbps = flight.served.values[0], _downlink_mbps(flight, traced["channels"][users])
-            counts.append((promised.sum(), (mbps[promised] >= _RATE_MBPS).sum(), _most_in_sight(flight)))
+        traced, counts = dict(np.load(file)), []
+        level = site.replace(altitude_m=float(file.stem[7:-1]), users=traced["points"])
+        for rate in _RATES_MBPS:
+            flight = store.plan(level.replace(dl_rate_mbps=rate), "hover")
+            promised, mbps = flight.served.values[0], _downlink_mbps(flight, traced["channels"])
+            counts.append((promised.sum(), (mbps[promised] >= rate).sum(), _most_in_sight(flight)))
         promised, kept, in_sight = np.transpose(counts)
         title = f"from {level.altitude_m:g} m"
         yield row(
