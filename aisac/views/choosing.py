@@ -8,13 +8,16 @@ import numpy as np
 import xarray as xr
 
 from aisac.base.errors import AisacError
-from aisac.results.cell import cell_of
-from aisac.results.flight import Flight
+from aisac.results.cell import cell_of, solve
+from aisac.results.flight import Flight, Turn
+from aisac.results.labels import scenario_of, solvers_of
 from aisac.scenario import keys
 from aisac.store.sweeps.datasets import solver_of
 from aisac.views.plots.captions import first_labels, scenario_behind, setting_words
-from aisac.views.plots.diagnosis import largest_first
+from aisac.views.plots.diagnosis import CHOSEN_UAV, Cell, diagnose, largest_first
+from aisac.views.plots.fleets import check_throughput
 from aisac.views.plots.landscapes import cell_near, free_dims
+from aisac.views.plots.quantities import check_quantity
 
 # In place of a ψ or a height: the flight's own in each slot. HoloViews cannot mix words with numbers.
 AS_FLOWN = -1
@@ -24,28 +27,43 @@ _OF_FLIGHTS = {"name", "policy", "objective", *keys.DESCRIPTIVE, *keys.TABLES["f
 
 
 class Chosen(NamedTuple):
-    """A map's cells, and one cell. ``origin`` says which that is, and ``caution`` how the flight differs."""
+    """A map's cells, and one cell. ``origin`` says which that is, and ``caution`` how the flight differs.
+
+    A fleet's flight stands for its cells, and has no cell in a slot that serves nobody.
+    """
 
     cells: xr.Dataset
-    cell: xr.Dataset
+    cell: xr.Dataset | None
     origin: str
     caution: str
+
+    @property
+    def headline(self) -> str:
+        return self.origin if self.cell is None else Cell.of(self.cell).headline
+
+    @property
+    def diagnosis(self) -> list[str]:
+        return [] if self.cell is None else diagnose(self.cell)
 
 
 class Chooser:
     """Follows a flight over a sweep. A tap holds until the slot moves."""
 
     def __init__(self, cells: xr.Dataset, quantity: str, flight: Flight | None) -> None:
-        self._cells, self._free = free_dims(cells, quantity)
         self._flight = flight
         self._tapped: tuple[float, float] | None = None
         self._choose = lru_cache(maxsize=1)(self._chosen)  # each view asks in turn
+        self.followed: list[str] = []  # the axes that offer AS_FLOWN
+        self.latest: dict[str, Any] | None = None  # the labels that were last asked for
+        self._find_axes(cells, quantity)
+
+    def _find_axes(self, cells: xr.Dataset, quantity: str) -> None:
+        self._cells, self._free = free_dims(cells, quantity)
+        check_quantity(cells, quantity)
         self.axes = {dim: self._cells[dim].values.tolist() for dim in self._free}
         self.first = first_labels(self._cells, self._free)
-        self.followed: list[str] = []  # the axes that offer AS_FLOWN
-        if flight:
-            self._follow(flight)
-        self.latest: dict[str, Any] | None = None  # the labels that were last asked for
+        if self._flight:
+            self._follow(self._flight)
 
     def tap(self, x: float | None = None, y: float | None = None) -> None:
         self._tapped = None if x is None or y is None else (x, y)
@@ -125,12 +143,51 @@ class Chooser:
         turns = largest_first(flight.turns_in(slot))
         if not tapped and not differences and turns and "tx_user" in flight.dataset:
             cell = cell_of(flight.dataset, slot=slot, group=turns[0].group)
-            share = f", by the group with {turns[0].share:.0%} of it" * (len(flight.groups) > 1)
             caution = f"The map is not the flight's, which has {words} in this slot." * bool(words)
-            return Chosen(cells, cell, f"Flown in slot {slot}{share}", caution)
+            return Chosen(cells, cell, _flown_words(turns[0]), caution)
         origin = "Tapped cell" if tapped else f"Beneath the UAV in slot {slot}"
         caution = f"This is not the flight's cell or map: the flight has {words} in this slot." * bool(words)
         return Chosen(cells, _cell_at(cells, tapped or flight.path[self._index(slot)]), origin, caution)
+
+
+class FleetChooser(Chooser):
+    """Its axes are the slot and the UAV. A tap moves that UAV, and solves the fleet's cell anew."""
+
+    def _find_axes(self, cells: xr.Dataset, quantity: str) -> None:
+        assert self._flight
+        check_throughput(quantity)
+        self.axes = {"slot": self._flight.slots.tolist(), "uav": list(range(self._flight.uavs))}
+        self.first = {dim: labels[0] for dim, labels in self.axes.items()}
+
+    def at(self, labels: Mapping[str, Any]) -> Chosen:
+        if self.latest and labels["uav"] != self.latest["uav"]:
+            self._tapped = None
+        return super().at(labels)
+
+    def _chosen(self, tapped: tuple[float, float] | None, /, **labels: Any) -> Chosen:
+        assert self._flight
+        fleet, slot, uav = self._flight.dataset, labels["slot"], labels["uav"]
+        if not (turns := largest_first(self._flight.turns_in(slot))):
+            return Chosen(fleet, None, f"Nobody is served in slot {slot}", "")
+        cell, origin, caution = cell_of(fleet, slot=slot, group=turns[0].group), _flown_words(turns[0]), ""
+        if tapped:
+            scenario, places = scenario_of(cell), self._flight.positions[self._index(slot)].copy()
+            waypoints = scenario.grid.points()
+            places[uav, :2] = waypoints[np.hypot(*(waypoints - tapped).T).argmin()]
+            x, y, z = places.T.tolist()
+            solver = solvers_of(fleet)[fleet.attrs["solver"]]
+            cell = solve(scenario, x, y, turns[0].psi, slot, solver, z=z, serving=list(turns[0].serving))
+            origin = f"Tapped cell: UAV {uav} is moved, and serves the same users"
+            if (
+                np.linalg.norm(np.delete(places, uav, axis=0) - places[uav], axis=1).min()
+                < scenario.separation_m
+            ):
+                caution = f"It would be within {scenario.separation_m:g} m of another UAV."
+        return Chosen(fleet, cell.assign_attrs({CHOSEN_UAV: uav}), origin, caution)
+
+
+def _flown_words(turn: Turn) -> str:
+    return f"Flown in slot {turn.slot}" + f", by the group with {turn.share:.0%} of it" * (turn.share < 0.995)
 
 
 def _cell_at(cells: xr.Dataset, place: Any) -> xr.Dataset:

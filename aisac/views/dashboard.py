@@ -13,7 +13,6 @@ from aisac.base.errors import AisacError
 from aisac.views.choosing import Chooser
 from aisac.views.plots.captions import option_label
 from aisac.views.plots.colours import ALARM
-from aisac.views.plots.diagnosis import diagnose
 from aisac.views.renderers.notebook_display import show_with
 from aisac.views.renderers.widgets import CountedTap
 
@@ -113,7 +112,7 @@ class Dashboard:
 
     def _describe(self) -> None:
         chosen = self._chooser.at(self._chosen_labels())
-        self._words.value = _paragraph(chosen.caution, ALARM) + _paragraph(" ".join(diagnose(chosen.cell)))
+        self._words.value = _paragraph(chosen.caution, ALARM) + _paragraph(" ".join(chosen.diagnosis))
         self._status.value = f"<b>{escape(chosen.origin)}</b>"
 
 

@@ -13,9 +13,9 @@ from aisac.results.flight import is_flight
 from aisac.results.statistics import sample_dims
 from aisac.scenario import Scenario
 from aisac.views.description import BlankCellError, Plot
-from aisac.views.plots import curves, flights, landscapes, links, maps, patterns
+from aisac.views.plots import curves, fleets, flights, landscapes, links, maps, patterns
 from aisac.views.plots.captions import note_on
-from aisac.views.plots.diagnosis import Cell
+from aisac.views.plots.diagnosis import Cell, checked_uav
 from aisac.views.plots.traces import Flights, flights_note, is_along_log, traces_of
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ _TAKEN_BY = {
     "slot": ("map",),
     "cell": ("map",),
     "beam": ("beams", "receive"),
+    "uav": ("map", "beams", "receive"),
 }
 
 
@@ -48,6 +49,7 @@ def plot(
     slot: int | None = None,
     cell: xr.Dataset | None = None,
     beam: str | int | None = None,
+    uav: int | None = None,
     wide: bool | None = None,
     settings: bool = True,
     labels: Mapping[str, str | None] | None = None,
@@ -86,6 +88,8 @@ def plot(
         On a map, one cell to outline, with who is in sight from it.
     beam
         The one beam to draw, by its name or number.
+    uav
+        One UAV of a fleet: its beams, or the map of its waypoints with the others where they are in ``slot``.
     wide
         Two columns wide, as a figure of several panels is by default.
     settings
@@ -132,6 +136,7 @@ def plot(
         slot=slot,
         cell=cell,
         beam=beam,
+        uav=uav,
     )
     plots = restyled(plots, settings=settings, labels=labels, cmap=cmap, clim=clim)
     return (
@@ -191,6 +196,14 @@ def _usual_kind(result: xr.Dataset, options: Mapping[str, Any]) -> str:
 
 
 def _maps(results: list[xr.Dataset], slot: int | None = None, **options: Any) -> list[Plot]:
+    if "uav" in options:
+        fleets.check_throughput(options.get("quantity"))
+        if not is_flight(results[0]) or options.keys() - {"uav", "cell", "quantity"}:
+            raise AisacError(
+                "A map of one uav is drawn from the fleet's flight alone, with a slot or a cell."
+            )
+        outlined = Cell.of(options["cell"]) if "cell" in options else None
+        return [fleets.fleet_map(traces_of(results), options["uav"], slot, outlined)]
     if is_flight(results[0]) or is_along_log(results[0]):
         if options:
             raise AisacError("Flights alone have no landscape: plot their sweep, and give them as flights.")
@@ -203,12 +216,19 @@ def _maps(results: list[xr.Dataset], slot: int | None = None, **options: Any) ->
     return landscapes.landscapes(list(panels), quantity, slot, cell)
 
 
-def cell_plot(cell: Cell, result: xr.Dataset, kind: str, beam: str | int | None = None) -> Plot:
-    """``result`` is what the cell was taken from."""
+def cell_plot(
+    cell: Cell, result: xr.Dataset, kind: str, beam: str | int | None = None, uav: int | None = None
+) -> Plot:
+    """``result`` is what the cell was taken from. In a fleet, a beam that is named brings its own UAV."""
+    if uav is None and beam in cell.beam_names:
+        uav = cell.homes[cell.beam_names.index(beam)]
+    cell = cell if uav is None else replace(cell, uav=checked_uav(uav, cell.scene.uavs))
     if not cell.is_solved:
         raise BlankCellError("This cell is not solved, and so has no beams.")
     if kind in ("beams", "receive"):
         drawn = patterns.traced(patterns.pattern(cell, receive=kind == "receive"), beam)
+        if cell.scene.uavs > 1:
+            drawn = replace(drawn, title=", ".join(filter(None, [f"UAV {cell.uav}", drawn.title])))
     else:
         drawn = links.sinr_bars(cell) if kind == "links" else links.power_bars(cell)
     return replace(drawn, note=f"{note_on(result, ['psi', 'slot'])} Slot {cell.turn.slot} at {cell.where}.")

@@ -7,12 +7,11 @@ import holoviews as hv
 import xarray as xr
 
 from aisac.base.errors import AisacError
-from aisac.views.choosing import AS_FLOWN, Chooser, Chosen
+from aisac.views.choosing import AS_FLOWN, Chooser, Chosen, FleetChooser
 from aisac.views.dashboard import ExplorerTap, tap_of
 from aisac.views.notebook import beam_pattern, landscape, link_sinr, timeline
 from aisac.views.plots.captions import option_label
-from aisac.views.plots.diagnosis import Cell, sentences
-from aisac.views.plots.quantities import check_quantity
+from aisac.views.plots.fleets import is_fleet
 from aisac.views.plots.traces import Flights, traces_of
 from aisac.views.renderers.elements import fitted, titled
 from aisac.views.renderers.widgets import DynamicMap, widgets
@@ -30,7 +29,8 @@ def explorer(cells: xr.Dataset, flights: Flights = (), quantity: str = "throughp
     Parameters
     ----------
     cells
-        A sweep, or a selection from one. A lazy sweep solves what is shown.
+        A sweep, or a selection from one. A lazy sweep solves what is shown. Or a fleet's flight, which needs
+        no sweep: the map is then that of a chosen UAV, as in `landscape`, and a tap moves that UAV.
     flights
         A flight, a selection of its slots, or a list of flights. The axes start at the first one's values.
     quantity
@@ -61,8 +61,11 @@ def explorer(cells: xr.Dataset, flights: Flights = (), quantity: str = "throughp
     ['slot', 'psi', 'Q']
     """
     traces = traces_of(flights)
-    chooser = Chooser(cells, quantity, traces[0].flight if traces else None)
-    check_quantity(cells, quantity)
+    if is_fleet(cells):
+        flights = [cells, *(trace.flight.dataset for trace in traces if trace.flight.dataset is not cells)]
+        traces = traces_of(flights)
+    first = traces[0].flight if traces else None
+    chooser = (FleetChooser if first and first.uavs > 1 else Chooser)(cells, quantity, first)
     kdims = [
         dim.clone(value_format=_flown_label) if dim.name in chooser.followed else dim
         for dim in widgets(chooser.axes, chooser.first)
@@ -72,16 +75,16 @@ def explorer(cells: xr.Dataset, flights: Flights = (), quantity: str = "throughp
     tap.add_subscriber(chooser.tap)
 
     def map_(chosen: Chosen) -> hv.Overlay:
-        slot = chooser.latest["slot"] if traces and chooser.latest else None
-        drawn = landscape(chosen.cells, quantity, flights, slot=slot, cell=chosen.cell)
+        assert chooser.latest is not None
+        slot, uav = chooser.latest["slot"] if traces else None, chooser.latest.get("uav")
+        drawn = landscape(chosen.cells, quantity, flights, slot=slot, cell=chosen.cell, uav=uav)
         return fitted(drawn, *_FRAMES["Map"])
 
     def beams(chosen: Chosen) -> hv.Overlay:
-        title = Cell.of(chosen.cell).headline
-        return fitted(titled(beam_pattern, chosen.cell, title), *_FRAMES["Beams"])
+        return fitted(titled(beam_pattern, chosen.cell, chosen.headline), *_FRAMES["Beams"])
 
     def links(chosen: Chosen) -> hv.Overlay:
-        title = " ".join([chosen.caution, *sentences(Cell.of(chosen.cell))[1:]]).strip()
+        title = " ".join([chosen.caution, *chosen.diagnosis[1:]]).strip()
         return fitted(titled(link_sinr, chosen.cell, title), *_FRAMES["Links"])
 
     parts = {
@@ -133,9 +136,9 @@ def link(parts: hv.Layout | hv.DynamicMap, view: Callable[[xr.Dataset], Any]) ->
     is_ours = getattr(view, "__module__", None) == beam_pattern.__module__
 
     def draw(chosen: Chosen) -> Any:
-        if not is_ours:
+        if not is_ours and chosen.cell is not None:
             return view(chosen.cell)
-        return fitted(titled(view, chosen.cell, Cell.of(chosen.cell).headline), *_FRAMES["Beams"])
+        return fitted(titled(view, chosen.cell, chosen.headline), *_FRAMES["Beams"])
 
     return _following(tap, kdims, draw)
 
@@ -172,7 +175,9 @@ def chosen_cell(parts: hv.Layout | hv.DynamicMap) -> xr.Dataset:
     labels = {
         dim.name: latest[dim.name] if latest.get(dim.name) in dim.values else dim.default for dim in kdims
     }
-    return tap.chooser.at(labels).cell
+    if (chosen := tap.chooser.at(labels)).cell is None:
+        raise AisacError(f"{chosen.origin}, so it has no cell.")
+    return chosen.cell
 
 
 def _flown_label(label: float) -> str:

@@ -10,9 +10,10 @@ from aisac.base.errors import AisacError
 from aisac.scenario import Scenario
 from aisac.scenario.settings import check_scenario
 from aisac.views.figures import plots_of
-from aisac.views.plots import curves, maps
+from aisac.views.plots import curves, fleets, maps
 from aisac.views.plots import flights as flight_plots
 from aisac.views.plots.captions import first_labels
+from aisac.views.plots.diagnosis import Cell
 from aisac.views.plots.landscapes import Versus, baseline_of, free_dims
 from aisac.views.plots.quantities import check_quantity
 from aisac.views.plots.traces import Flights, traces_of
@@ -58,6 +59,7 @@ def landscape(
     versus: Versus | None = None,
     slot: int | None = None,
     cell: xr.Dataset | None = None,
+    uav: int | None = None,
 ) -> hv.Overlay | hv.DynamicMap:
     """Draw a map of a sweep with its site, and any flights over it.
 
@@ -65,6 +67,7 @@ def landscape(
     ----------
     cells
         A sweep, a selection from one, or its mean over ``user_seed``. A lazy sweep solves what is shown.
+        Or a fleet's flight: the map is then its estimated throughput if one UAV were at each waypoint.
     quantity
         ``throughput``, ``margin`` (the worst SINR less its floor), ``sensing_cost`` (ψ = 0 less ψ = 1), or
         any other variable with one number a cell, such as a metric.
@@ -76,6 +79,8 @@ def landscape(
         Adds the UAV, the targets' error ellipses, and whom a crowd's flight serves then.
     cell
         One cell to outline, with who is in sight from it.
+    uav
+        The UAV of a fleet that moves, while the others stay where they are in the ``slot``.
 
     Returns
     -------
@@ -95,6 +100,10 @@ def landscape(
     >>> view.kdims[0].values
     [8, 12]
     """
+    if fleets.is_fleet(cells) or uav is not None:
+        if versus is not None:
+            raise AisacError("A fleet's map has no versus: set two of them side by side.")
+        return _fleet_landscape(cells, quantity, flights, cell, {"slot": slot, "uav": uav})
     cells, free = free_dims(cells, quantity)
     check_quantity(cells, quantity)
     traces_of(flights)
@@ -110,6 +119,27 @@ def landscape(
 
     axes = {dim: cells[dim].values.tolist() for dim in free}
     return DynamicMap(draw, kdims=widgets(axes, first_labels(cells, free))) if free else draw()
+
+
+def _fleet_landscape(
+    fleet: xr.Dataset, quantity: str, flights: Flights, cell: xr.Dataset | None, given: Mapping[str, Any]
+) -> hv.Overlay | hv.DynamicMap:
+    if not fleets.is_fleet(fleet):
+        raise AisacError("uav chooses one of a fleet: give the fleet's flight in place of a sweep.")
+    fleets.check_throughput(quantity)
+    traces = traces_of(
+        [fleet, *(t.flight.dataset for t in traces_of(flights) if t.flight.dataset is not fleet)]
+    )
+    axes = {"slot": traces[0].flight.slots.tolist(), "uav": list(range(traces[0].flight.uavs))}
+    axes = {dim: labels for dim, labels in axes.items() if given[dim] is None}
+
+    def draw(*labels: Any) -> hv.Overlay:
+        at = {**given, **dict(zip(axes, labels, strict=True))}
+        plot = fleets.fleet_map(traces, at["uav"], at["slot"], None if cell is None else Cell.of(cell))
+        return overlay(plot, keep_empty=bool(axes) or cell is not None)
+
+    first = {dim: labels[0] for dim, labels in axes.items()}
+    return DynamicMap(draw, kdims=widgets(axes, first)) if axes else draw()
 
 
 def trajectories(flights: Flights, slot: int | None = None) -> hv.Overlay:
@@ -230,7 +260,9 @@ def curve(
     return overlay(plot, 340)
 
 
-def beam_pattern(cell: xr.Dataset, beam: str | int | None = None, *, receive: bool = False) -> hv.Overlay:
+def beam_pattern(
+    cell: xr.Dataset, beam: str | int | None = None, *, receive: bool = False, uav: int | None = None
+) -> hv.Overlay:
     """Draw the power ``|aᴴw|²`` that a cell's beams radiate in each direction.
 
     Parameters
@@ -242,6 +274,8 @@ def beam_pattern(cell: xr.Dataset, beam: str | int | None = None, *, receive: bo
         One beam, by its user's or target's name or by its number. By default all.
     receive
         Whether to show the gain of the receive beams instead.
+    uav
+        The UAV of a fleet whose beams are drawn. By default that of the named ``beam``, or the first.
 
     Returns
     -------
@@ -260,7 +294,7 @@ def beam_pattern(cell: xr.Dataset, beam: str | int | None = None, *, receive: bo
     >>> [axis.name for axis in aisac.views.beam_pattern(cell, "U2").get(0).kdims]
     ['angle', 'power']
     """
-    return overlay(plots_of(cell, "receive" if receive else "beams", beam=beam)[0], 320)
+    return overlay(plots_of(cell, "receive" if receive else "beams", beam=beam, uav=uav)[0], 320)
 
 
 def link_sinr(cell: xr.Dataset) -> hv.Overlay:

@@ -37,6 +37,11 @@ RESULTS = {
         {"users": np.random.default_rng(0).uniform(0, 1000, (24, 2)), "streams": 4, "columns": 6, "rows": 6},
         {"user", "served in this slot"},
     ),
+    "fleet": Result(
+        "paper",
+        {"uavs": 3, "layout": "planar", "antennas": 9, "streams": 2, "columns": 5, "rows": 5},
+        {"UAV 0", "UAV 1", "UAV 2", "serves", "too near another UAV"},
+    ),
 }
 
 
@@ -128,7 +133,7 @@ def opening(flight):
     return f"""import aisac
 store = aisac.Store("results.zarr")
 flight = store.flight({flight.attrs["name"]!r})
-cells = store.sweep(aisac.scenario_of(flight))
+cells = flight if "uav" in flight.dims else store.sweep(aisac.scenario_of(flight))
 """
 
 
@@ -146,7 +151,8 @@ def move_to(output, slot):
 def test_the_explorer_in_jupyterlab(name, folder, lab, page):
     _, flight = planned(folder, name)
     explorer, pair = "aisac.views.explorer(cells, flight)", "aisac.views.beam_pattern(flight.sel(slot=3))"
-    pair = f"(aisac.views.landscape(cells.sel(psi=1), flights=flight, slot=0) + {pair}).cols(1)"
+    mapped = "flight, uav=1" if "uav" in flight.dims else "cells.sel(psi=1), flights=flight"
+    pair = f"(aisac.views.landscape({mapped}, slot=0) + {pair}).cols(1)"
     notebook = Notebook(page, lab, folder / f"{name}.ipynb", opening(flight) + explorer, pair)
     output = notebook.run(0)
     first = check_map(check_figures(output, 4), flight)
@@ -155,7 +161,7 @@ def test_the_explorer_in_jupyterlab(name, folder, lab, page):
         assert first["canvas"][1] <= control.bounding_box()["y"] < first["frame"][3]
 
     move_to(output, 3)
-    if name != "crowd":  # whose cell is one group's part of the slot
+    if "share" not in flight:  # else the cell is one group's part of the slot
         expect(output.get_by_text(f"{float(flight.throughput[3]):.2f} bit/s/Hz")).to_be_visible()
     drawn = check_map(check_figures(output, 4), flight, RESULTS[name].legend)
     page.screenshot(path=folder / f"{name}-lab.png")
@@ -168,7 +174,7 @@ def test_the_explorer_in_jupyterlab(name, folder, lab, page):
     move_to(notebook.show(0), 19)  # where the error ellipses are largest
     tap(page, check_map(check_figures(output, 4), flight), x, y)
     expect(output.get_by_text("Tapped cell")).to_be_visible()
-    assert any(figure["title"].startswith(place) for figure in check_figures(output, 4))
+    assert any(place in figure["title"] for figure in check_figures(output, 4))
     page.screenshot(path=folder / f"{name}-tapped.png")
     check_map(check_figures(notebook.run(1), 2), flight)
     page.screenshot(path=folder / f"{name}-pair.png")
@@ -177,7 +183,8 @@ def test_the_explorer_in_jupyterlab(name, folder, lab, page):
 @pytest.mark.parametrize("name", RESULTS)
 def test_the_page(name, folder, page):
     store, flight = planned(folder, name)
-    store.fill(store.sweep(aisac.scenario_of(flight)))
+    if "uav" not in flight.dims:
+        store.fill(store.sweep(aisac.scenario_of(flight)))
     (file := folder / f"{name}.html").write_text(flight_page(store, flight), encoding="utf-8")
     page.goto(f"{file.as_uri()}?slot=3")
     figures = check_figures(page.locator(".aisac"))

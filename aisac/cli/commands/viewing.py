@@ -91,7 +91,7 @@ def plot(
         list[str] | None,
         Option(
             metavar="KEY=VALUE",
-            help="Fix an axis, planner, policy, slot, waypoint, beam or group; repeatable.",
+            help="Fix an axis, planner, policy, slot, waypoint, beam, group or uav; repeatable.",
         ),
     ] = None,
     quantity: Annotated[

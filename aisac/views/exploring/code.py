@@ -18,7 +18,12 @@ def of_map(view: View, *, with_slot: bool = True) -> dict[str, str]:
     path = view.sweep.store.path
     is_within = isinstance(path, Path) and path.is_relative_to(Path.cwd())
     store = path.relative_to(Path.cwd()).as_posix() if is_within else str(path)
-    lines = ["import aisac", "", f"store = aisac.Store({store!r})", f"cells = {_selection(view)}"]
+    lines = ["import aisac", "", f"store = aisac.Store({store!r})"]
+    if view.fleet:
+        lines += [f"fleet = store.flight({view.fleet.dataset.attrs['name']!r})", "flights = []"]
+        drawn = f"view = aisac.views.landscape(fleet, slot={shown.fleet_slot(view)}, uav={view['uav']})"
+        return {"code-cells": _text(*lines), "code-view": _text(drawn)}
+    lines += [f"cells = {_selection(view)}"]
     lines += [f"other = {_selection(view.other)}"] if view.other else []
     options = f", slot={view.slot}" * (with_slot and bool(view.flights))
     is_difference = view.other and view["compare"] == "difference"
@@ -63,7 +68,8 @@ def of_cell(view: View) -> dict[str, str]:
         cell = f"flights[0], slot={flown.slot}, group={flown.group}"
     else:
         return {}
-    drawn = "view = (view + aisac.views.beam_pattern(cell) + aisac.views.link_sinr(cell)).cols(1)"
+    uav = f", uav={view['uav']}" if view.fleet else ""
+    drawn = f"view = (view + aisac.views.beam_pattern(cell{uav}) + aisac.views.link_sinr(cell)).cols(1)"
     return {"code-view": _text(f"cell = aisac.cell_of({cell})", drawn)}
 
 

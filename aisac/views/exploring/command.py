@@ -21,10 +21,11 @@ from aisac.views.exploring.view import View
 from aisac.views.figures import checked_kind, plots_of
 from aisac.views.plots import curves
 from aisac.views.plots.captions import choice_words
+from aisac.views.plots.fleets import check_throughput
 from aisac.views.plots.landscapes import landscapes
 from aisac.views.plots.quantities import quantities_of
 
-_NO_AXES = ("planner", "policy", "slot", "waypoint", "beam", "group", "sweep")
+_NO_AXES = ("planner", "policy", "slot", "waypoint", "beam", "group", "uav", "sweep")
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,14 @@ class PlotOptions:
         view = self._fixed(View(sweep, {}, partial(OpenSweep, store, planners=planners)))
         if planners and "planner" not in view.asked and self.by != "planner":
             view = view.changed(planner=list(sweep.plannable)[len(planning.BUILT_IN) :])
+        if "uav" in view.asked:
+            check_choice("uav", view.asked["uav"], view.options("uav"))
+        if kind == "map" and view.fleet:
+            check_throughput(self.quantity)
+            if self.versus or (self.by and self.by != "uav"):
+                raise AisacError("A fleet's map takes no --versus, and --by only for uav.")
+            uavs = view.options("uav") if self.by else [view["uav"]]
+            return [plot for uav in uavs for plot in shown.figure(view.changed(uav=uav), "map")]
         if kind == "map":
             return self._maps(view)
         if kind in ("curve", "distribution"):
@@ -70,7 +79,7 @@ class PlotOptions:
             elif key == "policy" and key not in view.sweep.axes:
                 asked[key] = kinds.policy_label(checked(key, text, kinds.policy))
             else:
-                asked[key] = text if key in ("beam", "group") else _label(view, key, text)
+                asked[key] = text if key in ("beam", "group", "uav") else _label(view, key, text)
         if "psi" in asked and "policy" not in view.sweep.axes:
             asked.setdefault("policy", "always" if asked["psi"] == "1" else "never")
         return view.changed(**asked)

@@ -8,7 +8,7 @@ from aisac.results.variables import is_solved
 from aisac.views.exploring import code, pieces, shown, solving, what_if
 from aisac.views.exploring.pieces import Control, Piece, select
 from aisac.views.exploring.summaries import MISSIONS, paragraph
-from aisac.views.exploring.sweep import NOT_STORED
+from aisac.views.exploring.sweep import NOT_STORED, sources
 from aisac.views.exploring.view import View
 from aisac.views.plots.curves import curves_of
 
@@ -37,10 +37,11 @@ def frame(view: View) -> dict[str, Any]:
     state |= {f"other.{key}": value for key, value in view.pinned.items()}
     state |= {"cell": "" if view.clicked is None else str(view.clicked)}
     controls = [
-        select("sweep", "sweep", {name: name for name in sweep.store.sweeps()[::-1]}),
+        select("sweep", "sweep", {name: name for name in sources(sweep.store)[::-1]}),
         *pieces.controls(view),
     ]
-    controls.append(select("versus", "compare with", view.options("versus")))
+    if not view.fleet:
+        controls.append(select("versus", "compare with", view.options("versus")))
     if view.other:
         state |= view.resolved(["compare"])
         controls.append(select("compare", "comparison", view.options("compare")))
@@ -107,7 +108,14 @@ def frame(view: View) -> dict[str, Any]:
 def _kept(make: Callable[[View], Piece], view: View) -> Piece:
     """A piece that no click changes, nor in a still scene the slot, is made once while those change."""
     slot = 0 if view.sweep.is_static or make is not pieces.ground else view.slot
-    key = (view.choice, view.planners, view["map"], view.other and (view["versus"], view["compare"]), slot)
+    key: tuple[Any, ...] = (
+        view.choice,
+        view.planners,
+        view["map"],
+        view.other and (view["versus"], view["compare"]),
+        slot,
+    )
+    key += (view["uav"], view.slot) if view.fleet and make is pieces.ground else ()
     if make not in view.sweep.latest or view.sweep.latest[make][0] != key:
         view.sweep.latest[make] = key, make(view)
     piece: Piece = view.sweep.latest[make][1]
@@ -115,7 +123,7 @@ def _kept(make: Callable[[View], Piece], view: View) -> Piece:
 
 
 def _about(view: View) -> Piece:
-    return pieces.about(view, view.scenario.summary())
+    return pieces.about(view, (view.fleet.scenario if view.fleet else view.scenario).summary())
 
 
 def chosen(view: View, key: str) -> str:

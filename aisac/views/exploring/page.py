@@ -20,7 +20,7 @@ from aisac.store import Store
 from aisac.views.exploring import frames, shown, solving, what_if
 from aisac.views.exploring.command import limits_from
 from aisac.views.exploring.summaries import mission, paragraph
-from aisac.views.exploring.sweep import OpenSweep
+from aisac.views.exploring.sweep import OpenSweep, sources
 from aisac.views.exploring.view import State, View
 from aisac.views.renderers.notebook_scripts import keep_loaded
 from aisac.views.renderers.web import TILES, check_tiles, script, stylesheet
@@ -60,7 +60,7 @@ def explore(
     """
     store = store if isinstance(store, Store) else Store(store)
     check_tiles(tiles)
-    if not store.sweeps():
+    if not sources(store):
         advice = (
             "Fill it with aisac run or aisac sweep, giving its path as --store, and load this page again."
         )
@@ -97,7 +97,7 @@ class Explorer(JSComponent):
         super().__init__(sizing_mode="stretch_width", margin=0, **options)
         self._store, self._is_solving = store, False
         self._opening = lru_cache(4)(partial(OpenSweep, store, planners=planners))
-        self._name: str = self._opening(name).name if name is not None else store.sweeps()[-1]
+        self._name: str = self._opening(name).name if name is not None else sources(store)[-1]
         self._show(asked)
         lacking = [
             f"{key} = {value}"
@@ -109,7 +109,7 @@ class Explorer(JSComponent):
 
     def view(self, asked: State) -> View:
         name = asked.get("sweep")
-        is_other = name != self._name and name in self._store.sweeps()
+        is_other = name != self._name and name in sources(self._store)
         return View(self._opening(name if is_other else self._name), asked, self._opening)
 
     def _show(self, asked: State, request_id: float | None = None) -> None:

@@ -18,12 +18,12 @@ from aisac.views.description import BlankCellError, Plot
 from aisac.views.exploring import code, shown, summaries
 from aisac.views.exploring.summaries import paragraph
 from aisac.views.exploring.view import View
-from aisac.views.plots import links, maps, patterns, site
-from aisac.views.plots.captions import axis_label, option_label, shortened
+from aisac.views.plots import fleets, links, maps, patterns, site
+from aisac.views.plots.captions import axis_label, note_on, option_label, shortened
 from aisac.views.plots.colours import INK, PLANNER_COLOURS
 from aisac.views.plots.diagnosis import Cell, sentences
 from aisac.views.plots.flights import by_slot, flown, rates, timeline
-from aisac.views.plots.landscapes import bare_landscapes, notes_on
+from aisac.views.plots.landscapes import ALONE, bare_landscapes, notes_on
 from aisac.views.plots.surface import sight_lines
 from aisac.views.plots.traces import traces_of, user_rates
 
@@ -47,6 +47,7 @@ def select(key: str, label: str, options: Mapping[str, str], region: str = "choi
 def controls(view: View) -> list[Control]:
     """Those that every page has."""
     labels = {"map": "map"} | {dim: axis_label(dim) for dim in view.sweep.axes} | {"policy": "sensing policy"}
+    labels = {"uav": "UAV"} if view.fleet else labels
     known = view.sweep.planners
     planners = {name: known[name] for name in (*view.sweep.plannable, *known) if name in known}
     return [
@@ -57,17 +58,24 @@ def controls(view: View) -> list[Control]:
 
 
 def state(view: View) -> dict[str, Any]:
-    return view.resolved(["map", *view.choice]) | {"planner": view.planners, "slot": str(view.slot)}
+    return view.resolved(["map", *view.choice, *["uav"] * bool(view.fleet)]) | {
+        "planner": view.planners,
+        "slot": str(view.slot),
+    }
 
 
 def about(view: View, facts: Mapping[str, str] | None = None) -> Piece:
     rows = "".join(
         f"<dt>{escape(label)}</dt><dd>{escape(text)}</dd>" for label, text in (facts or {}).items()
     )
+    if view.fleet:
+        note = note_on(view.fleet.dataset)
+    else:
+        note = notes_on(shown.panels(view, with_flights=False), ["psi", "slot", "policy"])[0]
     return {
         "heading": escape(view.scenario.name),
         "forecast": summaries.forecast(own, facts or {}) if (own := view.sweep.own_flight) else "",
-        "settings": paragraph(notes_on(shown.panels(view, with_flights=False), ["psi", "slot", "policy"])[0]),
+        "settings": paragraph(note),
         "facts": f"<dl>{rows}</dl>" if rows else "",
     } | {
         region: site.tiles(side.scenario) + site.fixtures(side.scenario, users=not side.is_mean)
@@ -76,6 +84,8 @@ def about(view: View, facts: Mapping[str, str] | None = None) -> Piece:
 
 
 def ground(view: View) -> Piece:
+    if view.fleet:
+        return {"map": fleets.bare_map(view.fleet, int(view["uav"]), shown.fleet_slot(view)), "trouble": ""}
     plots = bare_landscapes(shown.panels(view, with_flights=False), view["map"])
     captions = "".join(paragraph(text, "alarm") for text in dict.fromkeys(plot.caption for plot in plots))
     return {**dict(zip(_MAPS, plots, strict=False)), "trouble": captions}
@@ -86,7 +96,8 @@ def standing(view: View) -> Piece:
     piece = {}
     for region, side in _sides(view).items():
         colours = user_rates(traces_of(side.flights[:1]), len(side.scenario.users))
-        piece[region] = site.standing(side.scenario, side.slot, users=not side.is_mean, rates=colours)
+        scenario = view.fleet.scenario if view.fleet else side.scenario
+        piece[region] = site.standing(scenario, side.slot, users=not side.is_mean, rates=colours)
     return piece
 
 
@@ -101,6 +112,7 @@ def flights(view: View) -> Piece:
         summaries.of_flight(planner, PLANNER_COLOURS.get(planner, INK), why)
         for planner, why in dict.fromkeys(reasons)
     ]
+    lines += [paragraph(ALONE)] * (not view.fleet and any(trace.flight.uavs > 1 for trace in traces))
     piece: Piece = {"flights": "".join(lines)} | code.of_flights(view)
     if not traces:
         return piece
@@ -110,7 +122,7 @@ def flights(view: View) -> Piece:
     piece |= {"timeline": above(along, y_label=THROUGHPUT_UNITS), "tracking": along.under}
     if all("user_throughput" in trace.flight.dataset for trace in traces):
         piece["rates"] = rates(traces)
-    if any(np.ptp(trace.flight.positions[:, 2]) > 0 for trace in traces):
+    if any(np.ptp(trace.flight.positions[..., 2]) > 0 for trace in traces):
         piece["heights"] = replace(timeline(traces, "z"), x_label="", y_label="up (m)")
     if view.flights:
         followed = view.sweep.followed(view.choice, view.flights[0])
@@ -128,13 +140,18 @@ def cell(view: View) -> Piece:
         return {"verdict": paragraph(advice)}
     figure, *faults = sentences(one)
     whose = "Clicked" if view.clicked is not None else "Flown"
-    if view.scenario.streams:
+    if view.scenario.streams and not view.fleet:
         whose = "One group" if groups(view) else "The best group"
-    piece: Piece = {"verdict": paragraph(f"{whose} at {figure}") + paragraph(" ".join(faults), "alarm")}
+    piece: Piece = {
+        "verdict": paragraph(f"{whose}{':' if one.scene.uavs > 1 else ' at'} {figure}")
+        + paragraph(" ".join(faults), "alarm")
+    }
     if served := list(groups(view).values()):
         more = f"; and {len(served) - _MOST_GROUPS:,} more groups" if len(served) > _MOST_GROUPS else ""
         piece["verdict"] += paragraph(f"Shares of this slot: {'; '.join(served[:_MOST_GROUPS])}{more}.")
-    piece["map"] = sight_lines(one.turn) if view.clicked is None else maps.picked(view.scenario, one)
+    piece["map"] = (
+        maps.picked(view.scenario, one) if view.clicked is not None or view.fleet else sight_lines(one.turn)
+    )
     if one.is_solved:
         for region, draw in _OF_A_CELL.items():
             with suppress(BlankCellError):

@@ -5,6 +5,7 @@ from itertools import product
 from math import ceil, prod
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from aisac.base.errors import AisacError
@@ -41,7 +42,9 @@ def sweep_page(store: Store, name: str | None, tiles: str = TILES, own: Sequence
     settings *= ceil(sweep.cells.sizes["waypoint"] / 5000) * (_MOST_FLIGHTS if view.scenario.streams else 1)
     policies = policies if settings * len(planners) * len(policies) <= _MOST_FLIGHTS else [view["policy"]]
     planners = planners if settings * len(planners) <= _MOST_FLIGHTS else planners[:1]
-    return _page(view, planners, policies, view.scenario.summary(), tiles)
+    return _page(
+        view, planners, policies, (view.fleet.scenario if view.fleet else view.scenario).summary(), tiles
+    )
 
 
 def _page(
@@ -49,7 +52,10 @@ def _page(
 ) -> str:
     sweep, parts, first = view.sweep, Parts(), pieces.state(view)
     options = {key: list(view.options(key)) for key in ("map", *sweep.axes)}
-    held = sorted({*_slots(sweep), view.slot})
+    held, of_fleet = sorted({*_slots(view), view.slot}), ["uav"] * bool(view.fleet)
+    if view.fleet:  # whose page is of that flight alone
+        options = {key: [first[key]] for key in options} | {"uav": list(view.options("uav"))}
+        planners, policies = first["planner"], [first["policy"]]
     options |= {"policy": policies, "planner": planners, "slot": list(map(str, held))}
     # The view that opens comes first, so that it is sure of its beams.
     options = {key: sorted(values, key=lambda value: value != first[key]) for key, values in options.items()}
@@ -67,13 +73,13 @@ def _page(
     tables = [
         table(
             lambda each: pieces.ground(each) | code.of_map(each, with_slot=False),
-            ["psi", *settings, "map", "slot"],
+            ["psi", *settings, "map", *of_fleet, "slot"],
         )
         | {"slots": held},
         table(lambda each: pieces.about(each, facts), ["policy", *settings]),
         table(pieces.standing, [*rated, "slot"]) | {"slots": held},
         table(pieces.flights, flying) | {"for_each_planner": True},
-        {"keys": [*flying, "slot"], "entries": list(_cells(views(flying), parts))}
+        {"keys": [*flying, *of_fleet, "slot"], "entries": list(_cells(views(flying + of_fleet), parts))}
         | {"otherwise": parts.add({"verdict": summaries.paragraph(_NO_BEAMS)})},
     ]
     if prod(len(options[key]) for key in flying) <= _MOST_MISSIONS:
@@ -103,22 +109,29 @@ def _cells(
         weights = 4 * scenario.antennas * ((scenario.streams or len(scenario.users)) + len(scenario.targets))
         room = min(_MOST_CELLS, _MOST_WEIGHTS // weights)
         places: list[Any] = [view.is_mean] * view.sweep.slots
-        if view.flights:
+        if view.flights and view.flights[0].uavs > 1:
+            places = [(values, slot) for slot in range(view.sweep.slots)]
+            room = max(room // view.flights[0].uavs, 1)
+        elif view.flights:
             flown = zip(
                 *(view.flights[0].by_slot(name).tolist() for name in ("x", "y", "psi", "throughput")),
                 strict=True,
             )
             is_timeless = view.sweep.is_static and not scenario.streams
             places = [(values[2:], *place, 0 if is_timeless else slot) for slot, place in enumerate(flown)]
-        stride = ceil(len(set(places)) / room)
+        stride, room = ceil(len(set(places)) / room), room * (view.flights[0].uavs if view.flights else 1)
         for slot, place in list(enumerate(places))[::stride]:
             if place not in held and len(held) < room:
                 held[place] = parts.add(pieces.cell(view.changed(slot=str(slot))))
         yield from (((*values, str(slot)), held[place]) for slot, place in enumerate(places) if place in held)
 
 
-def _slots(sweep: OpenSweep) -> list[int]:
+def _slots(view: View) -> list[int]:
     """The slots whose maps the page holds: the first if nothing moves, else as many as fit."""
+    sweep = view.sweep
+    if view.fleet:
+        room = np.clip(_MOST_VALUES // (view.fleet.uavs * sweep.cells.sizes["waypoint"]), 1, _MOST_SLOTS)
+        return list(range(0, sweep.slots, ceil(sweep.slots / room)))
     choices = prod(map(len, sweep.axes.values()))
     values = choices * len(sweep.quantities) * sweep.cells.sizes["waypoint"]
     room = min(_MOST_VALUES // values, _MOST_SLICES // choices, 1 if sweep.is_static else _MOST_SLOTS)

@@ -12,6 +12,7 @@ from tornado.websocket import WebSocketClosedError
 from aisac.base.errors import AisacError
 from aisac.store import Store
 from aisac.views.exploring.page import Explorer, explore
+from aisac.views.exploring.sweep import sources
 
 
 def serve(
@@ -19,7 +20,7 @@ def serve(
 ) -> None:
     """Run ``at`` an address and port until interrupted. ``announce`` gets the URL once it answers."""
     address, port = at
-    if name is not None or store.sweeps():
+    if name is not None or sources(store):
         Explorer(store, name, {})  # refuses a wrong name, and loads the planner before anybody waits
 
     def page() -> pn.viewable.Viewable:

@@ -1,5 +1,6 @@
 """The Datasets that a view shows, and its figures for print."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -13,11 +14,14 @@ from aisac.views.exploring.view import MEASURES, View
 from aisac.views.figures import OF_A_CELL, cell_plot, plots_of
 from aisac.views.plots.captions import choice_words, option_label
 from aisac.views.plots.diagnosis import Cell, largest_first
+from aisac.views.plots.fleets import fleet_map
 from aisac.views.plots.landscapes import Panel, best_cell, landscapes
 from aisac.views.plots.traces import traces_of
 
 
 def figure(view: View, kind: str, quantity: str | None = None) -> list[Plot]:
+    if kind == "map" and view.fleet:
+        return [fleet_map(traces_of(view.flights), int(view["uav"]), fleet_slot(view))]
     if kind == "map":
         return landscapes(panels(view), view["map"], *marked(view))
     if kind == "curve":
@@ -27,10 +31,23 @@ def figure(view: View, kind: str, quantity: str | None = None) -> list[Plot]:
         if (shown := cell(view)) is None:
             raise AisacError(f"There is no cell to draw: {_why_no_flight(view)}")
         source = view.flights[0].dataset if view.clicked is None else cells(view)
-        return [cell_plot(shown, source, kind, view.asked.get("beam") or None)]
+        return [
+            cell_plot(
+                shown,
+                source,
+                kind,
+                view.asked.get("beam") or None,
+                shown.uav if "uav" in view.asked else None,
+            )
+        ]
     if not flights(view):
         raise AisacError(f"There is no flight to draw: {_why_no_flight(view)}")
     return plots_of([flight.dataset for flight in flights(view)], kind, quantity=quantity)
+
+
+def fleet_slot(view: View) -> int:
+    """A listed flight may be shorter than the sweep."""
+    return min(view.slot, int(view.flights[0].slots[-1]))
 
 
 def marked(view: View) -> tuple[int | None, Cell | None]:
@@ -75,7 +92,9 @@ def cell(view: View) -> Cell | None:
         return None
     flight, turn = view.flights[0], chosen_turn(view)
     if turn and "tx_user" in flight.dataset:
-        return Cell.of_turn(turn)
+        return replace(Cell.of_turn(turn), uav=int(view["uav"]))
+    if flight.uavs > 1:
+        return None
     slot = min(view.slot, len(flight.slots) - 1)
     if (waypoint := int(flight.by_slot("waypoint")[slot])) < 0:
         return None

@@ -96,6 +96,10 @@ def _trial(view: View) -> dict[str, Any]:
     """A new sweep, shown beside the one that it came from."""
     store, scenario = view.sweep.store, what_if.scenario(view)
     solver = renewed(view.sweep.solver(view.choice))
+    if scenario.uavs > 1:  # its flight is its map
+        planner = view.flights[0].dataset.attrs["planner"] if view.flights else "optimal"
+        fleet = store.plan(scenario, view.sweep.plannable.get(planner, "optimal"), solver=solver)
+        return what_if.forgotten(view) | {"sweep": fleet.attrs["name"], "versus": "", "planner": None}
     for planner in view.labels("planner"):
         store.plan(scenario, view.sweep.plannable[planner], solver=solver)
     store.sweep(scenario, solver=solver)

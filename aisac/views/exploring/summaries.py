@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 
+from aisac.base.arrays import FloatArray
 from aisac.base.errors import AisacError
 from aisac.base.files import file_name
 from aisac.physics.scene import Scene
@@ -110,6 +111,12 @@ def _rate(flight: Flight) -> str:
 
 def _course(flight: Flight) -> str:
     """Its length, its duration from the first slot to the last, where it ends, and its heights."""
+    if flight.uavs > 1:
+        metres, heights = (
+            np.linalg.norm(np.diff(flight.positions, axis=0), axis=-1).sum(),
+            flight.positions[..., 2],
+        )
+        return f"{flight.uavs} UAVs fly {metres:,.0f} m in all, {_heights(heights)} m up"
     places = flight.positions
     metres, seconds = (
         np.linalg.norm(np.diff(places, axis=0), axis=1).sum(),
@@ -123,5 +130,8 @@ def _course(flight: Flight) -> str:
         else "back to its start"
     )
     time = f"{seconds:.3g} s" if seconds < 120 else "{} min {} s".format(*divmod(round(seconds), 60))
-    heights = " to ".join(dict.fromkeys(f"{z:.0f}" for z in (places[:, 2].min(), places[:, 2].max())))
-    return f"{metres:,.0f} m in {time} {way}, {heights} m up"
+    return f"{metres:,.0f} m in {time} {way}, {_heights(places[:, 2])} m up"
+
+
+def _heights(metres: FloatArray) -> str:
+    return " to ".join(dict.fromkeys(f"{z:.0f}" for z in (metres.min(), metres.max())))

@@ -1,5 +1,6 @@
 """A saved sweep, and the flights that its stored cells allow."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import product
@@ -31,9 +32,15 @@ class OpenSweep(SweepCells):
     """It never solves, and remembers what it has seen: make a new one to see later results."""
 
     def __init__(self, store: Store, source: str | xr.Dataset | None, planners: Sequence[Any] = ()) -> None:
-        """The sweep of this name, or the one under a flight. ``planners`` are the user's own."""
+        """One of `sources`, by default the last, or that under a flight. ``planners`` are the user's own."""
+        if not isinstance(source, xr.Dataset) and source not in store.sweeps():
+            known = sources(store)
+            source = known[-1] if source is None and known else source
+            source = store.flight(source) if source in known and source not in store.sweeps() else source
         super().__init__(store.open(source, chunks=None))
         self.store, self.own_flight = store, Flight(source) if isinstance(source, xr.Dataset) else None
+        if self.own_flight and self.own_flight.uavs > 1:
+            self.name = self.own_flight.dataset.attrs["name"]
         self.plannable = {
             label_of(planner): planner for planner in map(as_planner, (*planning.BUILT_IN, *planners))
         }
@@ -56,7 +63,7 @@ class OpenSweep(SweepCells):
         # Those that cannot be planned again from here are listed one by one.
         listed_as = [
             about["planner"]
-            if about["planner"] in self.plannable and "optimise" not in about
+            if about["planner"] in self.plannable and "optimise" not in about and _uavs(about) == 1
             else about["name"]
             for about in self._saved_flights
         ]
@@ -64,6 +71,7 @@ class OpenSweep(SweepCells):
         known = {name: name for name in self.plannable}
         for about in listed:
             purpose = f" for {about['optimise']}" if "optimise" in about else ""
+            purpose += f", {_uavs(about)} UAVs" * (_uavs(about) > 1)
             known[about["name"]] = f"{about['planner']}{purpose} {about['name'][-8:]}"
         return {name: known[name] for name in (*listed_as[-1:], *known)}
 
@@ -75,6 +83,8 @@ class OpenSweep(SweepCells):
 
         Planning solves only the cells that it needs, and the map does not go where few are solved.
         """
+        if flight.uavs > 1:
+            return {}
         flown = {"altitude_m": flight.positions[:, 2].tolist()} if flight.scenario.levels_m else {}
         flown |= {} if self.is_static else {"psi": flight.psi.tolist()}
         middle = {**choice, "slot": len(flight.slots) // 2}
@@ -162,6 +172,17 @@ class OpenSweep(SweepCells):
             "feasible_throughput": float(statistics.feasible_throughput(flight.dataset).mean())
         }
         return tuple(known[name] for name in _summary_names(metric))
+
+
+def sources(store: Store) -> list[str]:
+    """The names of its sweeps, and of its fleets' flights, which have no sweep. The likeliest is last."""
+    flights = store.flight_attributes()
+    fleets = [about["name"] for about in flights if _uavs(about) > 1]
+    return [*store.sweeps(), *fleets] if flights and _uavs(flights[-1]) > 1 else [*fleets, *store.sweeps()]
+
+
+def _uavs(about: Mapping[str, Any]) -> int:
+    return int(json.loads(about["scenario"]).get("uavs", 1))
 
 
 def _summary_names(metric: str | None) -> tuple[str, ...]:

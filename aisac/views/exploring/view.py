@@ -47,6 +47,7 @@ class View:
         by_key: dict[str, Callable[[], dict[str, str]]] = {
             "map": self._quantities,
             "policy": lambda: {policy: policy for policy in self._policies()},
+            "uav": lambda: {str(uav): str(uav) for uav in range(self.flights[0].uavs if self.flights else 1)},
             "versus": self._others,
             "compare": lambda: _COMPARISONS,
             "x": lambda: {
@@ -107,7 +108,7 @@ class View:
 
     @cached_property
     def clicked(self) -> int | None:
-        return None if self.is_mean else self._number("cell", self.scenario.grid.size)
+        return None if self.is_mean or self.fleet else self._number("cell", self.scenario.grid.size)
 
     @property
     def is_mean(self) -> bool:
@@ -126,6 +127,11 @@ class View:
     @property
     def flights(self) -> list[Flight]:
         return [flight for flight in self.found.values() if not isinstance(flight, str)]
+
+    @property
+    def fleet(self) -> Flight | None:
+        """Its first flight, if that is a fleet's and takes the place of the sweep's map."""
+        return self.flights[0] if self.flights and self.flights[0].uavs > 1 and not self.other else None
 
     @property
     def sides(self) -> list["View"]:

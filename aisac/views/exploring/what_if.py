@@ -39,7 +39,7 @@ def forgotten(view: View) -> dict[str, Any]:
 
 def scenario(view: View) -> Scenario:
     """The view's scenario with the changes, under a name that no sweep has."""
-    before, changes = view.sweep.flown_scenario(view.choice), _typed(view)
+    before, changes = _before(view), _typed(view)
     if view.is_mean:
         raise AisacError("A mean has no users to start from: choose one user layout first.")
     for group, row, (east, north) in _moves(view):
@@ -90,7 +90,7 @@ def piece(view: View) -> Piece:
 
 
 def form(view: View) -> list[Control]:
-    before, controls = view.sweep.flown_scenario(view.choice), list[Control]()
+    before, controls = _before(view), list[Control]()
     for table, names in _typable().items():
         controls.append({"type": "title", "region": "form", "label": table})
         for key in names:
@@ -113,6 +113,10 @@ def arrows(view: View) -> Piece:
         lines.append([(x, y), (x + east, y + north)])
     ends = Layer("points", points([end for _, end in lines]), marker("circle", 12, "#ff9d00"), "moved to")
     return {"map": [Layer("lines", shapes(lines), stroke(INK, 2, "dotted")), ends]}
+
+
+def _before(view: View) -> Scenario:
+    return view.fleet.scenario if view.fleet else view.sweep.flown_scenario(view.choice)
 
 
 def _typable() -> dict[str, list[str]]:

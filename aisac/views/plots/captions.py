@@ -20,7 +20,9 @@ _PLACES = {"users": "user", "targets": "target", "no_fly": "no-fly zone"}
 def axis_label(name: str, given: Mapping[Any, Any] | None = None) -> str:
     """``given`` are a variable's own attributes."""
     about = attributes(name) | dict(given or {})
-    words = {"Q": "antennas Q", "psi": "sensing ψ"}.get(name, about["long_name"])
+    words = {"Q": "antennas Q", "psi": "sensing ψ", "uav": "UAV", "uavs": "UAVs"}.get(
+        name, about["long_name"]
+    )
     return words if about["units"] in ("", "1") else f"{words} ({about['units']})"
 
 

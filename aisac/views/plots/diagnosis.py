@@ -1,15 +1,16 @@
 """One cell in words: what it delivers, and if it is infeasible, which link fails and why."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 
-from aisac.base.arrays import ComplexArray, FloatArray
+from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.base.errors import AisacError
+from aisac.physics import fleet
 from aisac.physics.channel import Channel, with_stored
 from aisac.physics.channel.geometry import ground_positions, uav_positions
 from aisac.physics.evaluator import Beams, replay
@@ -21,8 +22,10 @@ from aisac.results.evaluation import describe_beams
 from aisac.results.flight import Flight, Turn, is_flight
 from aisac.results.labels import metric_records, names_of
 from aisac.results.variables import GIVEN_CHANNELS, THROUGHPUT_UNITS, VARIABLES, Status
+from aisac.views.description import BlankCellError
 
 _UNREAD = ("user_throughput", "failed_steps", "user_in_sight", "target_in_sight")
+CHOSEN_UAV = "chosen_uav"  # the attribute by which the explorer's cell tells its views
 _DRAWS = 1000
 _SLACK_DB = -10 * np.log10(1 - TOLERANCE)
 
@@ -41,24 +44,27 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Cell:
-    """A cell's variables, and where it is. Users come before targets in ``names`` and in the beams."""
+    """A cell's variables, and where it is. Users come before targets in ``names`` and in the beams.
+
+    Of a fleet, ``uav`` is the one whose place and pattern are shown.
+    """
 
     scene: Scene
     turn: Turn
     values: Mapping[str, Any]
     names: Sequence[str]
+    uav: int = 0
 
     @classmethod
     def of(cls, cell: xr.Dataset) -> Self:
         """From a cell of a sweep, a slot of a flight, or `aisac.solve`. Of a crowd's slot, its main group."""
         if not isinstance(cell, xr.Dataset) or "throughput" not in cell:
             raise AisacError("A cell is a Dataset as aisac.solve returns it, or a selection from one.")
-        if is_flight(cell) and len((flight := Flight(cell)).slots) == 1:
-            if not (turns := largest_first(flight.turns_in(int(flight.slots[0])))):
-                raise AisacError("No group is served in this slot.")
-            return cls.of_turn(turns[0])
-        flight = Flight(cell_of(cell))
-        return cls.of_turn(flight.turns_in(int(flight.slots[0]))[0])
+        if not is_flight(cell) or len((flight := Flight(cell)).slots) > 1:
+            flight = Flight(cell_of(cell))
+        if not (turns := largest_first(flight.turns_in(int(flight.slots[0])))):
+            raise BlankCellError("No group is served in this slot.")
+        return replace(cls.of_turn(turns[0]), uav=cell.attrs.get(CHOSEN_UAV, 0))
 
     @classmethod
     def of_turn(cls, turn: Turn, beams: Mapping[str, Any] | None = None) -> Self:
@@ -78,13 +84,11 @@ class Cell:
             values["user_throughput"] = turn.values("user_throughput")
         values |= beams or {}
         if turn.share < 1:  # the flight's figures are those of the whole slot
-            values |= {
-                name: found[0]
-                for name, found in describe_beams(scene, turn.pose, beams_for(scene, values)).items()
-            }
-        scene = with_stored(
-            scene, turn.pose, {name: values[name][None] for name in GIVEN_CHANNELS if name in values}
-        )
+            weights = beams_for(scene, values) if beams else turn.beams
+            values |= {name: found[0] for name, found in describe_beams(scene, turn.pose, weights).items()}
+        if beams:
+            given = {name: values[name][None] for name in GIVEN_CHANNELS if name in values}
+            scene = with_stored(scene, turn.pose, given)
         users, targets = (names_of(flight.scenario, dim) for dim in ("user", "target"))
         return cls(scene, turn, values, [*(users[k] for k in turn.members), *targets[: len(scene.targets)]])
 
@@ -103,7 +107,22 @@ class Cell:
 
     @property
     def where(self) -> str:
-        return f"({round(self.pose[0, 0], 1):g}, {round(self.pose[0, 1], 1):g}) m, ψ = {self.scene.psi}"
+        x, y = (round(metres, 1) for metres in self.place)
+        return f"UAV {self.uav} at " * (self.scene.uavs > 1) + f"({x:g}, {y:g}) m, ψ = {self.scene.psi}"
+
+    @property
+    def place(self) -> FloatArray:
+        """East and north."""
+        return np.asarray(self.pose.reshape(self.scene.uavs, -1)[self.uav, :2])
+
+    @property
+    def homes(self) -> IntArray:
+        """The UAV of each of `beam_names`."""
+        return np.append(homes_in(self.turn), fleet.extra_homes(self.scene))
+
+    def at_homes(self, rows: Any) -> Any:
+        """From (uavs, users + targets), each one's entry for the UAV that serves or senses it."""
+        return rows[self.homes[: len(self.names)], np.arange(len(self.names))]
 
     @property
     def is_solved(self) -> bool:
@@ -146,6 +165,19 @@ class Cell:
                 strict=False,
             )
         ]
+
+
+def homes_in(turn: Turn) -> IntArray:
+    """The UAV that serves each user of a turn, and then the one that senses each target."""
+    targets = len(turn.flight.scenario.targets) * turn.psi
+    sensing = turn.values("sensing_by")[:targets] if turn.flight.uavs > 1 and targets else np.zeros(targets)
+    return np.append(turn.serving, sensing).astype(int)
+
+
+def checked_uav(uav: Any, uavs: int) -> int:
+    if isinstance(uav, bool) or uav not in range(uavs):
+        raise AisacError(f"uav = {uav!r} is not here: choose from {', '.join(map(str, range(uavs)))}.")
+    return int(uav)
 
 
 def is_sight_random(scene: Scene) -> bool:
@@ -196,7 +228,8 @@ def sentences(cell: Cell) -> list[str]:
     rates = f"{values['throughput']:.2f} {THROUGHPUT_UNITS}{' on average' * scene.is_uncertain}"
     parts = f"downlink {values['throughput_dl']:.2f}, uplink {values['throughput_ul']:.2f}"
     parts = parts if scene.links == "both" else f"{scene.links} only"
-    figures = f"{cell.where}: {rates} ({parts}) on {values['power']:.3g} W."
+    rates = f"the fleet delivers {rates}" if scene.uavs > 1 else rates
+    figures = f"{cell.where}: {rates} ({parts}) on {values['power']:.3g} W.{_duties(cell)}"
     if scene.is_uncertain:
         figures += (
             f" A floor breaks in {values['outage_probability']:.1%} of the draws; the SINRs are medians."
@@ -217,18 +250,37 @@ def sentences(cell: Cell) -> list[str]:
     ]
 
 
+def _duties(cell: Cell) -> str:
+    """Whom the chosen UAV of a fleet serves, and what it senses."""
+    if cell.scene.uavs == 1:
+        return ""
+    own = np.flatnonzero(cell.homes[: len(cell.names)] == cell.uav)
+    served, sensed = (
+        ", ".join(cell.names[at] for at in part) for part in (own[own < cell.users], own[own >= cell.users])
+    )
+    return f" UAV {cell.uav} serves {served or 'nobody'}{' and senses ' * bool(sensed)}{sensed}."
+
+
 def _hidden(cell: Cell) -> list[str]:
     """Who is out of sight, and behind what."""
-    scene, hidden = cell.scene, np.flatnonzero(~cell.channel.in_sight[0]).tolist()
+    scene, hidden = cell.scene, np.flatnonzero(~cell.at_homes(cell.channel.in_sight)).tolist()
     if not hidden:
         return []
     if scene.surface is None or is_sight_random(scene):
-        chances = [f"{cell.names[at]} ({cell.channel.sight_probability[0, at]:.0%})" for at in hidden]
+        chances = [
+            f"{cell.names[at]} ({cell.at_homes(cell.channel.sight_probability)[at]:.0%})" for at in hidden
+        ]
         return [f"A line of sight is unlikely to {', '.join(chances)}."]
-    [uav], ground, behind = uav_positions(scene, cell.pose), ground_positions(scene), dict[str, list[str]]()
+    uavs, ground, behind = (
+        uav_positions(scene, cell.channel.points),
+        ground_positions(scene),
+        dict[str, list[str]](),
+    )
     for at in hidden:
         how = "indoors in" if scene.surface.is_indoors(ground[at]) else "hidden by"
-        behind.setdefault(f"{how} {scene.surface.obstacle(ground[at], uav)}", []).append(cell.names[at])
+        behind.setdefault(f"{how} {scene.surface.obstacle(ground[at], uavs[cell.homes[at]])}", []).append(
+            cell.names[at]
+        )
     return [f"{', '.join(names)} {'are' if names[1:] else 'is'} {what}." for what, names in behind.items()]
 
 
@@ -236,7 +288,7 @@ def _fault(cell: Cell) -> str:
     links, scene = [link for link in cell.links() if not np.isnan(link.floor_db)], cell.scene
     failing = [(link.kind, link.name) for link in links if link.fails]
     if links and scene.is_uncertain and "tx_user" in cell.values:  # a median may well be above its floor
-        beams = Beams(cell.beams("tx")[None], cell.beams("rx")[None])
+        beams = Beams(_stacked(cell, "tx"), _stacked(cell, "rx"))
         shares = replay(scene, cell.pose, beams, _DRAWS, 0).broken.mean(axis=1)[0, scene.floors > 0]
         enough = max(min(scene.outage_target, shares.max()) / 2, 1 / _DRAWS)
         often = zip(links, shares, strict=True)
@@ -244,17 +296,22 @@ def _fault(cell: Cell) -> str:
     kinds = dict.fromkeys(kind for kind, _ in failing)
     lists = [f"{kind} {', '.join(name for its, name in failing if its == kind)}" for kind in kinds]
     how = ", by share of draws" * scene.is_uncertain
-    faults = [f"Below the floor in this design{how}: {'; '.join(lists)}."] * bool(lists) + _broken_bounds(
-        cell
-    )
-    if (
-        "tx_user" in cell.values
-        and not (problem := Problem.of(scene)).is_affordable(cell.beams("tx")[None])[0]
-    ):
-        loads = problem.loads(cell.beams("tx")[None])[0]
-        whose = f"antenna {loads.argmax()}" if problem.antennas_per_budget == 1 < scene.antennas else "it"
-        faults.append(f"It is over budget: {whose} takes {loads.max():.0%} of its limit.")
+    faults = [f"Below the floor in this design{how}: {'; '.join(lists)}."] * bool(lists)
+    faults += _broken_bounds(cell)
+    problem = Problem.of(scene)
+    if "tx_user" in cell.values and not problem.is_affordable(transmit := _stacked(cell, "tx"))[0]:
+        [loads] = problem.loads(transmit)
+        uav, antenna = divmod(loads.argmax() * problem.antennas_per_budget, scene.antennas)
+        whose = [f"antenna {antenna}"] * (len(loads) > scene.uavs) + [f"UAV {uav}"] * (scene.uavs > 1)
+        faults.append(
+            f"It is over budget: {' of '.join(whose) or 'it'} takes {loads.max():.0%} of its limit."
+        )
     return " ".join(faults) or "A floor breaks too often."
+
+
+def _stacked(cell: Cell, way: str) -> ComplexArray:
+    """As the evaluator takes them: a batch of one, over the antennas of all UAVs."""
+    return fleet.stacked(cell.scene, cell.beams(way)[None], cell.homes[None])
 
 
 def _broken_bounds(cell: Cell) -> list[str]:

@@ -16,7 +16,7 @@ from aisac.views.description import Layer, Plot, grouped, points, shapes
 from aisac.views.plots.captions import axis_label
 from aisac.views.plots.colours import ALARM, DASHES, INK, SERIES, marker, stroke
 from aisac.views.plots.curves import distributions
-from aisac.views.plots.traces import Trace, slots_table
+from aisac.views.plots.traces import Trace, slots_table, uav_by_uav
 
 _SIGMAS = np.sqrt(-2 * np.log(0.05))  # the ellipse that holds 95% of a plane's Gaussian
 _MOST_IN_A_LEGEND = 8
@@ -28,13 +28,16 @@ def flown(traces: Sequence[Trace], x: str = "x", y: str = "y") -> list[Layer]:
     """Flights in the plane of two of their variables: on the map, or as a timeline."""
     if not traces:
         return []
+    first_uavs = traces[0].flight.uavs
+    if x == "x" or y == "z" or any("uav" in trace.flight.dataset[y].dims for trace in traces):
+        traces = uav_by_uav(traces)
     paths = {trace: np.column_stack([trace[x], trace[y]]) for trace in traces}
     places = np.concatenate(list(paths.values()))
     slot, throughput, psi, feasible = (
         np.concatenate([trace[name] for trace in traces])
         for name in ("slot", "throughput", "psi", "feasible")
     )
-    names = np.array([trace.label for trace in traces for _ in trace["slot"]], dtype=object)
+    names = np.array([trace.name for trace in traces for _ in trace["slot"]], dtype=object)
     columns = points(places) | {"slot": slot, "throughput": throughput, "name": names}
     is_still = np.concatenate(
         [np.append(False, ~np.diff(path, axis=0).any(axis=1)) for path in paths.values()]
@@ -55,7 +58,8 @@ def flown(traces: Sequence[Trace], x: str = "x", y: str = "y") -> list[Layer]:
         arrows = shapes([arrow for trace in traces for arrow in _arrows(trace.flight)])
         layers.insert(0, Layer("lines", shapes(list(paths.values())), halo, group="Halo"))
         layers.append(Layer("lines", arrows, stroke(INK, 1.5), group="Direction"))
-        layers += [_climbs(traces[0]), *_lateness(traces)]
+        layers += map(_climbs, traces[:first_uavs])
+        layers += _lateness(traces)
     hover = (("", "@name"), ("slot", "@slot"), (y, "@y"))
     marks = [
         Layer(
@@ -77,13 +81,19 @@ def flown(traces: Sequence[Trace], x: str = "x", y: str = "y") -> list[Layer]:
         ),
         Layer("points", columns, marker("star", 19, "#00e5ff"), "UAV", only=("slot",)),
     ]
+    if is_map and any(trace.uav is not None for trace in traces):
+        numbers = ["" if trace.uav is None else str(trace.uav) for trace in traces for _ in trace["slot"]]
+        look = {"text_color": INK, "x_offset": 13, "y_offset": 10, "background_fill_color": "white"}
+        told = points(places) | {"slot": slot, "text": numbers}
+        marks.append(Layer("text", told, look, only=("slot",), group="Numbers"))
     return grouped("Flight", layers) + grouped("Marks", marks)
 
 
 def by_slot(traces: Sequence[Trace]) -> list[Layer]:
     """What flights add to a map in each slot: the targets' error ellipses, and whom the first serves."""
     ellipses = [_ellipses(trace) for trace in traces if trace.tracked is not None]
-    return grouped("Marks", ellipses + [_served(trace.flight) for trace in traces[:1]])
+    serving = [_serving(traces[0].flight, uav_by_uav(traces))] if traces and traces[0].flight.uavs > 1 else []
+    return grouped("Marks", ellipses + serving + [_served(trace.flight) for trace in traces[:1]])
 
 
 def timeline(traces: Sequence[Trace], quantity: str | None = None) -> Plot:
@@ -96,7 +106,9 @@ def timeline(traces: Sequence[Trace], quantity: str | None = None) -> Plot:
         return errors
     under, name = None if quantity else _position_errors(traces), quantity or "throughput"
     variables = traces[0].flight.dataset.data_vars.variables
-    known = [str(key) for key, v in variables.items() if v.dims == ("slot",) and v.dtype.kind in "fi"]
+    known = [
+        str(key) for key, v in variables.items() if set(v.dims) - {"uav"} == {"slot"} and v.dtype.kind in "fi"
+    ]
     check_choice("quantity", name, dict.fromkeys(["throughput", "position_error", "z", *known]))
 
     def table() -> pd.DataFrame:
@@ -104,7 +116,7 @@ def timeline(traces: Sequence[Trace], quantity: str | None = None) -> Plot:
         return rows.merge(under.table(), how="left", on=["flight", "slot"]) if under else rows
 
     label, layers = axis_label(name, getattr(variables.get(name), "attrs", None)), flown(traces, "slot", name)
-    is_positive = not any((trace[name] < 0).any() for trace in traces)
+    is_positive = not any((trace[name] < 0).any() for trace in uav_by_uav(traces))
     return Plot("slot", label, layers, counts_x=True, from_zero=is_positive, under=under, table=table)
 
 
@@ -204,6 +216,21 @@ def _ellipses(trace: Trace) -> Layer:
     flat = {name: column[~encloses].astype(np.float32) for name, column in columns.items()}
     style = {"fill_color": None, "line_color": trace.colour, "line_width": 1.5}
     return Layer("ellipses", flat, style, "95% error", only=("slot",))
+
+
+def _serving(flight: Flight, uavs: Sequence[Trace]) -> Layer:
+    """In each slot, a fan of lines from each UAV to those whom it serves, in its colour."""
+    fans, slots, colours = [], [], []
+    for index, slot in enumerate(flight.slots.tolist()):
+        turns, users = flight.turns_in(slot), flight.scenario.users_at(slot)
+        pairs = {pair for turn in turns for pair in zip(turn.serving, turn.members, strict=True)}
+        for uav, centre in enumerate(flight.path[index]):
+            if served := sorted(user for home, user in pairs if home == uav):
+                fans.append([place for user in served for place in (centre, users[user])])
+                slots.append(slot)
+                colours.append(uavs[uav].colour)
+    columns = shapes(fans) | {"slot": np.array(slots), "colour": colours}
+    return Layer("lines", columns, stroke("colour", 1.2), "serves", only=("slot",))
 
 
 def _served(flight: Flight) -> Layer:

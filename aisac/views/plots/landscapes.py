@@ -21,6 +21,7 @@ from aisac.views.plots.diagnosis import Cell
 from aisac.views.plots.quantities import Field, best_groups, field_of
 from aisac.views.plots.traces import Trace
 
+ALONE = "The map is that of one UAV alone."
 Versus = Mapping[str, Any] | xr.Dataset
 
 
@@ -71,9 +72,9 @@ def landscapes(
             users=has_users(panel.cells),
             sight=cell is None,
         )
-        chosen = maps.picked(panel.scenario, cell) if cell else []
-        layers = sorted([*plot.layers, *chosen], key=lambda layer: layer.kind == "text")
-        plots.append(replace(plot, layers=layers, note=note))
+        if any(trace.flight.uavs > 1 for trace in panel.traces):
+            plot = replace(plot, caption=f"{ALONE} {plot.caption}".strip())
+        plots.append(replace(maps.with_cell(plot, panel.scenario, cell), note=note))
     return plots
 
 

@@ -1,6 +1,7 @@
 """One cell's links as bars: what each gets, and where the power goes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +33,9 @@ def sinr_bars(cell: Cell) -> Plot:
     low, high = np.nanmin([tops, floors]), np.nanmax([tops, floors])
     base = low - max(3, 0.15 * (high - low))
     columns = {"x": left, "y": np.full(len(links), base), "right": right, "top": tops, "floor": floors}
-    columns["name"] = np.array([f"{link.kind} {link.name}" for link in links], dtype=object)
+    columns["name"] = np.array(
+        [f"{link.kind} {link.name}{_home(cell, link.point)}" for link in links], dtype=object
+    )
     kinds = np.array(["below floor" if link.fails else link.kind for link in links])
     hover = (("link", "@name"), ("SINR", "@top{0.0} dB"), ("floor", "@floor{0.0} dB"))
     layers = [
@@ -55,7 +58,11 @@ def sinr_bars(cell: Cell) -> Plot:
         x_range=(-0.6, len(cell.names) - 0.4),
         y_range=(base, high + 0.06 * (high - base)),
         ticks=_ticks(cell.names),
-        table=lambda: pd.DataFrame(links).drop(columns="point"),
+        table=lambda: (
+            pd.DataFrame(links)
+            .drop(columns="point")
+            .assign(**_uav_column(cell, [link.point for link in links]))
+        ),
     )
 
 
@@ -71,7 +78,12 @@ def power_bars(cell: Cell) -> Plot:
     shares = [f"{share:.0%}" if share >= 0.005 else "<1%" for share in watts / watts.sum()]
     shares = [share if part > 1e-30 else "off" for share, part in zip(shares, watts, strict=True)]
     columns = {"x": places - 0.4, "y": np.full(len(watts), base), "right": places + 0.4, "top": tops}
-    told = {"watts": watts, "share": shares, "name": names, "colour": cycled(len(watts))}
+    told = {
+        "watts": watts,
+        "share": shares,
+        "name": [name + _home(cell, at) for at, name in enumerate(names)],
+        "colour": cycled(len(watts)),
+    }
     hover = (("beam", "@name"), ("power", "@watts W, @share"))
     layers = [Layer("bars", columns | told, {"fill_color": "colour"}, hover=hover)]
     if len(watts) <= _MOST_TAGGED:
@@ -86,8 +98,16 @@ def power_bars(cell: Cell) -> Plot:
         x_range=(-0.6, len(watts) - 0.4),
         y_range=(base, tops.max() + 0.25 * (tops.max() - base)),
         ticks=_ticks(names),
-        table=lambda: pd.DataFrame({"beam": names, "power_w": watts}),
+        table=lambda: pd.DataFrame({"beam": names, "power_w": watts} | _uav_column(cell, places)),
     )
+
+
+def _home(cell: Cell, beam: int) -> str:
+    return f" of UAV {cell.homes[beam]}" * (cell.scene.uavs > 1)
+
+
+def _uav_column(cell: Cell, beams: Any) -> dict[str, Any]:
+    return {"uav": cell.homes[beams]} if cell.scene.uavs > 1 else {}
 
 
 def _ticks(names: Sequence[str]) -> list[tuple[float, str]]:

@@ -16,7 +16,7 @@ from aisac.views.plots.captions import settings_note
 from aisac.views.plots.colours import DIVERGING, HEAT, INK, VIRIDIS, hatched, stroke
 from aisac.views.plots.diagnosis import Cell, largest_first
 from aisac.views.plots.quantities import OF_OUTAGES, Field, limits
-from aisac.views.plots.traces import Trace, flights_note, slots_table, user_rates
+from aisac.views.plots.traces import Trace, flights_note, slots_table, uav_by_uav, user_rates
 
 STATUS_WORDS = [status.name.lower().replace("_", " ") for status in Status]
 _MEAN_WORDS = ["missing", "feasible for most layouts", "", "infeasible for most layouts", "solver failed"]
@@ -90,10 +90,10 @@ def with_site(
     def table() -> pd.DataFrame:
         if (cells := bare.table()).empty:
             return slots_table(traces)
-        for trace in traces:
+        for trace in uav_by_uav(traces):
             nearest = [np.hypot(cells.x - x, cells.y - y).argmin() for x, y in trace.flight.path]
             slots = pd.Series(trace["slot"].astype(str))
-            cells[f"slots of {trace.label}"] = slots.groupby(nearest).agg(" ".join)
+            cells[f"slots of {trace.name}"] = slots.groupby(nearest).agg(" ".join)
         return cells
 
     rates = user_rates(traces, len(scenario.users))
@@ -120,10 +120,16 @@ def on_one_scale(plots: Sequence[Plot]) -> list[Plot]:
     ]
 
 
+def with_cell(plot: Plot, scenario: Scenario, cell: Cell | None) -> Plot:
+    """A map with any chosen cell, beneath its names."""
+    layers = [*plot.layers, *(picked(scenario, cell) if cell else [])]
+    return replace(plot, layers=sorted(layers, key=lambda layer: layer.kind == "text"))
+
+
 def picked(scenario: Scenario, cell: Cell) -> list[Layer]:
     """The outline of a cell, and who is in sight from it."""
     square = [(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5), (-0.5, -0.5)]
-    outline = shapes([cell.pose[0, :2] + np.multiply(scenario.grid.spacing, square)])
+    outline = shapes([cell.place + np.multiply(scenario.grid.spacing, square)])
     return surface.sight_lines(cell.turn) + grouped(
         "Cell", [Layer("lines", outline, stroke("white", 4)), Layer("lines", outline, stroke(INK, 2))]
     )

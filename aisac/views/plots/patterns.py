@@ -14,7 +14,7 @@ from aisac.base.errors import AisacError
 from aisac.physics.channel import Channel
 from aisac.views.description import BlankCellError, Layer, Plot, Scale, points, shapes
 from aisac.views.plots.captions import shortened
-from aisac.views.plots.colours import CIVIDIS, cycled, marker, stroke
+from aisac.views.plots.colours import ALARM, CIVIDIS, cycled, marker, stroke
 from aisac.views.plots.diagnosis import Cell
 from aisac.views.plots.site import tags
 
@@ -24,6 +24,12 @@ _PLANAR_SIDE = 121
 _PLANAR_RANGE = (-1.1, 1.1)  # with room for names on the rim
 _WIDTH_PIXELS = 300  # of a small plot, on which names must not collide
 _TAG_ROWS = 3
+_OF_OTHERS = "another UAV's"
+_MARKS = {
+    "user": marker("circle", 9, "white"),
+    "target": marker("triangle", 9, "white"),
+    _OF_OTHERS: marker("square", 7, ALARM, "white"),
+}
 
 
 def pattern(cell: Cell, *, receive: bool = False) -> Plot:
@@ -33,15 +39,20 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
     """
     receive |= not cell.beams("tx").any()  # an uplink alone transmits nothing
     weights, array = cell.beams("rx" if receive else "tx"), cell.scene.array
-    if not len(weights):
-        raise BlankCellError("This cell has no users and senses nothing, and so has no such beams.")
+    is_own = cell.homes == cell.uav
+    own = np.flatnonzero(is_own[: len(weights)])
+    if not len(weights := weights[own]):
+        raise BlankCellError(f"{cell.where} has no such beams: it serves nobody and senses nothing.")
     if receive:
         weights = weights / np.maximum(np.linalg.norm(weights, axis=1, keepdims=True), 1e-300)
     label = "receive gain (dB)" if receive else "radiated (dBW)"
     depth = _IMAGE_DEPTH_DB if array.has_heading else _LINES_DEPTH_DB
     names, colours, directions = list(cell.names), cycled(len(cell.names)), _directions(cell)
     cosines = directions[:, :2]
-    columns = {"name": cell.beam_names[: len(weights)], "colour": cycled(len(weights))}
+    columns: dict[str, Any] = {
+        "name": [cell.beam_names[at] for at in own],
+        "colour": [cycled(len(is_own))[at] for at in own],
+    }
     columns |= {"real": list(weights.real), "imaginary": list(weights.imag)}
     gains = array.element_gains(np.cos(np.radians(_GAIN_ANGLES))[:, None] * (0, 0, 1))
     style: dict[str, Any] = {"positions": array.positions.tolist(), "gains": gains.tolist()}
@@ -51,14 +62,11 @@ def pattern(cell: Cell, *, receive: bool = False) -> Plot:
         layers = [
             Layer("pattern", columns, style, hover=hover, scale=scale, extent=(-1, -1, 1, 1), group="Pattern")
         ]
-        for kind, shape, rows in (
-            ("user", "circle", slice(cell.users)),
-            ("target", "triangle", slice(cell.users, None)),
-        ):
-            told = points(cosines[rows]) | {"name": names[rows]}
-            layers.append(
-                Layer("points", told, marker(shape, 9, "white"), kind, (("", "@name"),), group="Direction")
-            )
+        kinds = np.where(np.arange(len(names)) < cell.users, "user", "target")
+        kinds = np.where(is_own[: len(names)], kinds, _OF_OTHERS)
+        for kind, look in _MARKS.items():
+            told = points(cosines[kinds == kind]) | {"name": np.array(names, dtype=object)[kinds == kind]}
+            layers.append(Layer("points", told, look, kind, (("", "@name"),), group="Direction"))
         layers.append(tags(cosines, names, (0.32 * _WIDTH_PIXELS,) * 2, (1, 1), (-1, -1)))
         return Plot(
             "direction cosine, east",
@@ -154,7 +162,7 @@ def traced(plot: Plot, beam: str | int | None = None) -> Plot:
 
 def _directions(cell: Cell) -> Any:
     """Of the users and targets, as the UAV's right, forward and down: the axes of any planar array."""
-    return Channel(replace(cell.scene, layout="planar", spacing=0.5), cell.pose).cosines[0]
+    return Channel(replace(cell.scene, layout="planar", spacing=0.5), cell.pose).cosines[cell.uav]
 
 
 def _staggered(angles: Any, names: list[str], colours: list[str]) -> Layer:

@@ -12,7 +12,7 @@ from aisac.scenario import Scenario
 from aisac.scenario.surface import Surface
 from aisac.views.description import Layer, Scale, grouped, shapes
 from aisac.views.plots.colours import ALARM, EARTH, INK, stroke
-from aisac.views.plots.diagnosis import is_sight_random
+from aisac.views.plots.diagnosis import homes_in, is_sight_random
 
 _MOST_NAMED = 500  # buildings; more are drawn as one shape, which hovering cannot tell apart
 _CONTOURS = 8
@@ -43,12 +43,13 @@ def relief(scenario: Scenario) -> list[Layer]:
 
 
 def sight_lines(turn: Turn) -> list[Layer]:
-    """From the UAV to each user and target. In free space they would tell nothing."""
+    """To each user and target from its UAV. In free space they would tell nothing."""
     if not (scene := turn.scene()).may_hide:
         return []
     ends = np.reshape([*scene.users, *scene.targets], (-1, 2))
-    lines = np.stack([np.broadcast_to(turn.pose[0, :2], ends.shape), ends], axis=1)
-    seen, likely = Channel(scene, turn.pose).in_sight[0], "likely " * is_sight_random(scene)
+    channel, homes = Channel(scene, turn.pose), homes_in(turn)
+    lines = np.stack([channel.points[homes, :2], ends], axis=1)
+    seen, likely = channel.in_sight[homes, np.arange(len(ends))], "likely " * is_sight_random(scene)
     layers = [
         Layer("lines", shapes(lines), stroke("#ffffffb0", 3.5)),
         Layer("lines", shapes(lines[seen]), stroke(INK, 1.5), f"{likely}in sight"),

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -34,6 +34,13 @@ class Trace:
     colour: str
     width: float
     dash: str
+    uav: int | None = None  # if this is one UAV's part of a fleet's flight
+
+    @property
+    def name(self) -> str:
+        """Its label, which several UAVs may share, and its UAV."""
+        uav = f"UAV {self.uav}"
+        return self.label if self.uav is None or self.label == uav else f"{self.label}, {uav}"
 
     def __getitem__(self, name: str) -> Any:
         if name in ("slot", "z"):  # earlier releases stored no z
@@ -67,6 +74,19 @@ def traces_of(flights: Flights | Sequence[Flight]) -> list[Trace]:
     return traces
 
 
+def uav_by_uav(traces: Sequence[Trace]) -> list[Trace]:
+    """With each fleet as its UAVs. Those of a lone, small fleet have their own colours and labels."""
+    found = []
+    for trace in traces:
+        uavs = trace.flight.uavs
+        for uav in range(uavs):
+            own = replace(trace, flight=trace.flight.of_uav(uav), uav=uav, width=min(trace.width, 3))
+            if len(traces) == 1 and uavs <= len(_COLOURS):
+                own = replace(own, label=f"UAV {uav}", colour=_COLOURS[uav])
+            found.append(own if uavs > 1 else trace)
+    return found
+
+
 def is_along_log(result: object) -> bool:
     """Whether this is a replay along a log."""
     return isinstance(result, xr.Dataset) and "planned_x" in result
@@ -81,10 +101,14 @@ def user_rates(traces: Sequence[Trace], users: int) -> Any:
 
 
 def slots_table(traces: Sequence[Trace], *more: str) -> pd.DataFrame:
+    """A fleet has rows for each UAV, in which the throughput is that of all."""
     names = ("slot", "x", "y", "z", "latitude", "longitude", "psi", "throughput", "feasible", *more)
     columns = [
-        {"flight": trace.label} | {name: trace[name] for name in names if name in trace.flight.dataset}
-        for trace in traces
+        {"flight": whole.label}
+        | ({} if trace.uav is None else {"uav": trace.uav})
+        | {name: trace[name] for name in names if name in trace.flight.dataset}
+        for whole in traces
+        for trace in uav_by_uav([whole])
     ]
     return pd.concat(map(pd.DataFrame, columns), ignore_index=True)
 

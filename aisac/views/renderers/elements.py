@@ -5,6 +5,7 @@ All options sit on the elements, because ``*`` drops those of an overlay. Hooks 
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -62,12 +63,11 @@ def overlay(
     return view
 
 
-def titled(view: Callable[[xr.Dataset], hv.Overlay], cell: xr.Dataset, title: str) -> hv.Overlay:
+def titled(view: Callable[[xr.Dataset], hv.Overlay], cell: xr.Dataset | None, title: str) -> hv.Overlay:
     """A cell's view under a title. If the cell has nothing to draw, the title stands alone."""
-    try:
-        drawn = view(cell)
-    except BlankCellError:
-        drawn = hv.Overlay([hv.Curve([], group="Unsolved")])
+    drawn = hv.Overlay([hv.Curve([], group="Unsolved")])
+    with suppress(BlankCellError):
+        drawn = drawn if cell is None else view(cell)
     for backend in ("bokeh", "matplotlib"):
         drawn.opts(backend=backend, title=_header(title))
     return drawn

@@ -34,7 +34,7 @@ function legendKey({kind, style}) {
     d: shapes[kind] ?? BOX + (HATCHES[style.hatch_pattern] ?? ""),
     fill: style.fill_color ?? "none",
     "fill-opacity": style.fill_alpha ?? 1,
-    stroke: style.line_color ?? style.hatch_color ?? "none",
+    stroke: (style.line_color == "colour" ? "grey" : style.line_color) ?? style.hatch_color ?? "none",
     "stroke-width": style.line_width ?? 1,
     "stroke-dasharray": DASHES[style.line_dash] ?? "none",
   })
