@@ -12,13 +12,14 @@ from aisac.base.attachments import Attachment
 from aisac.base.files import file_name
 from aisac.readers.records import LOCAL
 from aisac.scenario import Scenario, keys
+from aisac.scenario.quantities import Bounds, name_of
 from aisac.scenario.surface import Surface
 from aisac.solvers.interface import Solver
 from aisac.solvers.registry import BUILT_IN
 from aisac.views.plots.captions import value_words
 
 _NO_ELEVATION = -9999
-_OWN_CHANNEL = "  # your function: delete this line, and run with --channel FILE.py:NAME"
+_OWN_FUNCTION = "  # your function: take it out here, and give it to aisac run as FILE.py:NAME"
 
 
 def scenario_files(scenario: Scenario, solver: Solver) -> dict[str, bytes]:
@@ -49,12 +50,22 @@ def _command(name: str, solver: Solver) -> str:
 def _toml(scenario: Scenario, sites: dict[str, str]) -> str:
     tables: dict[str, list[str]] = {"": []}
     for key, value in scenario.recorded().items():
-        if key == "read_from" or value is None or value == ():
+        if (
+            key == "read_from"
+            or (value is None and Scenario.model_fields[key].default is None)
+            or value == ()
+        ):
             continue
-        if key in sites:
+        if value is None:
+            text = '"none"'
+        elif key in sites:
             text = f'{{file = {_text(sites[key])}, crs = "{LOCAL}", height_unit = "m"}}'
-        elif key == "channel" and not isinstance(value, str):
-            text = _text(value_words(value)) + _OWN_CHANNEL
+        elif key in ("channel", "design_for") and not isinstance(value, str):
+            text = _text(value_words(value)) + _OWN_FUNCTION
+        elif isinstance(bounds := getattr(scenario, key), Bounds):
+            pairs = (f"{_text(name_of(each))} = {_text(limit)}" for each, limit in bounds.items())
+            text = f"{{{', '.join(pairs)}}}"
+            text += _OWN_FUNCTION * any(not isinstance(each, str) for each in bounds)
         else:
             text = _text(value)
         table, _, word = keys.qualified(key).rpartition(".")

@@ -15,9 +15,10 @@ from aisac.planning.custom import as_planner, label_of
 from aisac.planning.policies import error_bound
 from aisac.results import statistics
 from aisac.results.flight import Flight
-from aisac.results.labels import labelled, provenance
+from aisac.results.labels import labelled, provenance, recorded_scenario
 from aisac.results.metrics import recalled
 from aisac.scenario import Scenario, kinds
+from aisac.scenario.quantities import name_of
 from aisac.solvers.interface import Solver
 from aisac.store import Store
 from aisac.views.exploring.cells import Choice, Place, SweepCells
@@ -63,7 +64,7 @@ class OpenSweep(SweepCells):
         # Those that cannot be planned again from here are listed one by one.
         listed_as = [
             about["planner"]
-            if about["planner"] in self.plannable and "optimise" not in about and _uavs(about) == 1
+            if about["planner"] in self.plannable and _seeks_its_own(about) and _uavs(about) == 1
             else about["name"]
             for about in self._saved_flights
         ]
@@ -181,6 +182,13 @@ def sources(store: Store) -> list[str]:
     return [*store.sweeps(), *fleets] if flights and _uavs(flights[-1]) > 1 else [*fleets, *store.sweeps()]
 
 
+def _seeks_its_own(about: Mapping[str, Any]) -> bool:
+    """Whether a flight was optimised for what its beams are designed for, as it is by default."""
+    if "optimise" not in about:
+        return True
+    return bool(about["optimise"] == name_of(recorded_scenario(about["scenario"]).design_for))
+
+
 def _uavs(about: Mapping[str, Any]) -> int:
     return int(json.loads(about["scenario"]).get("uavs", 1))
 
@@ -191,5 +199,7 @@ def _summary_names(metric: str | None) -> tuple[str, ...]:
 
 def _is_plan_of(about: Mapping[str, Any], scenario: Scenario, solver: Solver, planner: str) -> bool:
     """Whether a saved flight with these attributes is what planning would give again."""
-    wanted = provenance(scenario, {solver.label: solver}) | {"planner": planner, "optimise": None}
-    return all(about.get(key) == value for key, value in wanted.items() if key != "aisac_version")
+    wanted = provenance(scenario, {solver.label: solver}) | {"planner": planner}
+    return _seeks_its_own(about) and all(
+        about.get(key) == value for key, value in wanted.items() if key != "aisac_version"
+    )

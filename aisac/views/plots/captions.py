@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from aisac.results.labels import recorded_scenario, scenario_of, setting_of
+from aisac.results.labels import axes_of, recorded_scenario, scenario_of, setting_of, value_in
 from aisac.results.variables import attributes, member_labels
 from aisac.scenario import Scenario, keys, load_scenario
 from aisac.scenario.loading import PRESETS
+from aisac.scenario.quantities import Bounds, name_of
 
 _LONGEST_VALUE = 32
 _METHODS = ("planner", "policy", "solver")
@@ -32,6 +33,8 @@ def option_label(value: object) -> str:
 
 def value_words(value: Any) -> str:
     """A setting's value: a file by its name, and a function by its label."""
+    if isinstance(value, Bounds):
+        return f"{{{', '.join(f'{name_of(key)} = {value_words(limit)}' for key, limit in value.items())}}}"
     if isinstance(value, tuple | list):
         parts = (f"{part:.8g}" if isinstance(part, float) else value_words(part) for part in value)
         return f"[{', '.join(parts)}]"
@@ -106,7 +109,7 @@ def note_on(result: xr.Dataset, varied: Sequence[Any] = (), scenario: Scenario |
     """Its settings and its method, but for what is ``varied`` or left unselected."""
     if "scenario" not in result.attrs:
         return ""
-    scenario, axes = scenario or scenario_behind(result), json.loads(result.attrs.get("axes", "{}"))
+    scenario, axes = scenario or scenario_behind(result), axes_of(result)
     varied = [*varied, *(dim for dim, size in result.sizes.items() if size > 1)]
     selected = {key: label.values.item() for key, label in result.coords.variables.items() if label.size == 1}
     stated = ["planner", "solver", "psi", "user_seed", *(dim for dim in axes if not setting_of(dim))]
@@ -123,6 +126,9 @@ def first_labels(cells: xr.Dataset, dims: Iterable[str]) -> dict[str, Any]:
     settings = json.loads(cells.attrs["scenario"])
     wanted = settings | {"Q": settings["antennas"], "psi": int(settings["policy"] != "never")}
     known = {dim: cells[dim].values.tolist() for dim in dims}
+    wanted |= {
+        dim: value_in(recorded_scenario(cells.attrs["scenario"]), dim) for dim in known if keys.bound_in(dim)
+    }
     return {dim: wanted[dim] if wanted.get(dim) in labels else labels[0] for dim, labels in known.items()}
 
 
@@ -142,6 +148,7 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
     """The settings that differ from the nearest preset, but for those that the plot varies."""
     skipped = {"name", *keys.DESCRIPTIVE, *varied}
     skipped |= {"antennas"} if "Q" in skipped else set()
+    skipped |= {bound[0] for key in varied if (bound := keys.bound_in(str(key)))}
     skipped |= {"users"} if "user_seed" in skipped else set()
     differences: dict[str, dict[str, Any]] = {}
     for name in sorted(PRESETS, key=lambda name: name != "paper"):
