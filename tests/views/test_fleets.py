@@ -127,7 +127,7 @@ def test_a_trial_and_a_curve_vary_the_number_of_uavs(small, store):
     store.plan(small)
     opened = solving.JOBS["trial"](view_of(store, **{"set.uavs": "2"}))
     assert view_of(store, opened["sweep"]).fleet.uavs == 2
-    flights = store.sweep_flights(small, uavs=[1, 2])
+    flights = store.sweep_flights(small.replace(targets=[]), uavs=[1, 2])
     assert (
         views.curve(flights, "uavs").get(0)["y"].tolist()
         == flights.average_throughput.values.ravel().tolist()

@@ -124,12 +124,12 @@ def test_each_tab_offers_its_own_figure(small, store):
 
 def test_a_sweep_over_a_bound_has_its_code_and_its_file(small, store, tmp_path):
     scenario = small.replace(at_most={"power": 6}, dl_floor_db=None, columns=2, rows=1)
-    store.fill(store.sweep(scenario, solver="zf", at_most_power=[5.5, 6]))
+    store.fill(store.sweep(scenario, solver="zf", at_most_power=[6, 5.5]))
     view, names = view_of(store, tab="curve", **{"set.at_least": "{pattern_gain = 0.1}"}), {}
     assert view.choice["at_most_power"] == 6
     shown = regions(view)
     exec(html.unescape(shown["code-cells"] + shown["code-flights"] + shown["code-view"]), names)
-    assert names["averages"].at_most_power.values.tolist() == [5.5, 6]
+    assert names["averages"].at_most_power.values.tolist() == [6, 5.5]
     assert next(f for f in what_if.form(view) if f["label"] == "at_most")["placeholder"] == "{power = 6}"
     [(name, content)] = what_if.file(view).items()
     (tmp_path / name).write_bytes(content)

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from aisac.results.labels import axes_of, recorded_scenario, scenario_of, setting_of, value_in
+from aisac.results.labels import axes_of, recorded_scenario, scenario_of, setting_of
 from aisac.results.variables import attributes, member_labels
 from aisac.scenario import Scenario, keys, load_scenario
 from aisac.scenario.loading import PRESETS
@@ -126,9 +126,6 @@ def first_labels(cells: xr.Dataset, dims: Iterable[str]) -> dict[str, Any]:
     settings = json.loads(cells.attrs["scenario"])
     wanted = settings | {"Q": settings["antennas"], "psi": int(settings["policy"] != "never")}
     known = {dim: cells[dim].values.tolist() for dim in dims}
-    wanted |= {
-        dim: value_in(recorded_scenario(cells.attrs["scenario"]), dim) for dim in known if keys.bound_in(dim)
-    }
     return {dim: wanted[dim] if wanted.get(dim) in labels else labels[0] for dim, labels in known.items()}
 
 
