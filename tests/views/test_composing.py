@@ -177,3 +177,17 @@ def test_a_landscapes_widgets_can_be_narrowed(small, store):
     assert hv.render(view.select(Q=5, x=(0, 500))).x_range.end < 530
     with pytest.raises(aisac.AisacError, match="Q = 7 is not in this view: choose from 4, 5, 6"):
         view.select(Q=7)
+
+
+def test_an_element_that_comes_in_a_later_frame_has_its_own_tooltip(small):
+    cells = [
+        aisac.solve(small.replace(layout="planar", ul_floor_db=db), 500, 500, psi)
+        for psi, db in ((0, 0), (1, 90))
+    ]
+    for view, label in ((views.beam_pattern, "target"), (views.link_sinr, "below floor")):
+        frames = hv.DynamicMap(lambda at, view=view: view(cells[at]), kdims=hv.Dimension("at", values=[0, 1]))
+        shown = hv.renderer("bokeh").get_plot(frames)
+        shown.update((1,))
+        [added] = [renderer for renderer in shown.state.renderers if renderer.name == label]
+        [tool] = [tool for tool in shown.state.select(HoverTool) if added in tool.renderers]
+        assert "name" in tool.tooltips[0][1] and len(added.data_source.data["name"])

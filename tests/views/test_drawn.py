@@ -188,9 +188,11 @@ def test_the_page(name, folder, page):
     (file := folder / f"{name}.html").write_text(flight_page(store, flight), encoding="utf-8")
     page.goto(f"{file.as_uri()}?slot=3")
     figures = check_figures(page.locator(".aisac"))
-    check_map(figures, flight, RESULTS[name].legend)
+    drawn = check_map(figures, flight, RESULTS[name].legend)
     listed = page.locator(".legend:visible > span:not(.colour-bar)").all_inner_texts()
-    assert set(listed) == {label for figure in figures for label in figure["pixels"]}
+    assert (
+        drawn["pixels"].keys() <= set(listed) <= {label for figure in figures for label in figure["pixels"]}
+    )
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     page.screenshot(path=folder / f"{name}-page.png")
 

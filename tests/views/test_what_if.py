@@ -129,6 +129,7 @@ def test_a_sweep_over_a_bound_has_its_code_and_its_file(small, store, tmp_path):
     assert view.choice["at_most_power"] == 6
     shown = regions(view)
     exec(html.unescape(shown["code-cells"] + shown["code-flights"] + shown["code-view"]), names)
+    assert "at_most" not in shown["curve-note"]
     assert names["averages"].at_most_power.values.tolist() == [6, 5.5]
     assert next(f for f in what_if.form(view) if f["label"] == "at_most")["placeholder"] == "{power = 6}"
     [(name, content)] = what_if.file(view).items()

@@ -107,7 +107,8 @@ def _cells(
     for values, view in flights:
         scenario = view.scenario
         weights = 4 * scenario.antennas * ((scenario.streams or len(scenario.users)) + len(scenario.targets))
-        room = min(_MOST_CELLS, _MOST_WEIGHTS // weights)
+        weights += 2 * scenario.antennas * scenario.extra_beams
+        room = min(_MOST_CELLS, _MOST_WEIGHTS // max(weights, 1))
         places: list[Any] = [view.is_mean] * view.sweep.slots
         if view.flights and view.flights[0].uavs > 1:
             places = [(values, slot) for slot in range(view.sweep.slots)]

@@ -145,7 +145,8 @@ def settings_note(scenario: Scenario, varied: Collection[str] = (), **method: An
     """The settings that differ from the nearest preset, but for those that the plot varies."""
     skipped = {"name", *keys.DESCRIPTIVE, *varied}
     skipped |= {"antennas"} if "Q" in skipped else set()
-    skipped |= {bound[0] for key in varied if (bound := keys.bound_in(str(key)))}
+    if bounds := {str(dim): None for dim in varied if keys.bound_in(str(dim)) and setting_of(dim)}:
+        scenario = scenario.varied(bounds)
     skipped |= {"users"} if "user_seed" in skipped else set()
     differences: dict[str, dict[str, Any]] = {}
     for name in sorted(PRESETS, key=lambda name: name != "paper"):

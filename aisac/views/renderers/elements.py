@@ -60,7 +60,7 @@ def overlay(
     view = hv.Overlay(elements)
     for backend, options in shared.items():  # not every kind of element can carry these
         _set_options(view, backend, {key: options[key] for key in options if key.startswith("legend_")})
-    return view
+    return view.opts(backend="bokeh", hooks=[_sort_tooltips])
 
 
 def titled(view: Callable[[xr.Dataset], hv.Overlay], cell: xr.Dataset | None, title: str) -> hv.Overlay:
@@ -180,6 +180,30 @@ def _finish_figure(plot: Plot, drawn: Any, _: Any) -> None:
             figure.xaxis.major_label_orientation = 0.6 if room > 30 * len(plot.ticks) else "vertical"
 
 
+def _sort_tooltips(drawn: Any, _: Any) -> None:
+    """HoloViews gives an element that comes in a later frame to the first hover tool, whatever that shows."""
+    figure = drawn.state
+    tools = [
+        tool for tool in figure.toolbar.tools if isinstance(tool, HoverTool) and tool.renderers != "auto"
+    ]
+    for renderer in figure.renderers:
+        if not (renderer.tags and isinstance(renderer.tags[0], dict)):  # it is the user's own
+            continue
+        for tool in (tool for tool in tools if renderer in tool.renderers):
+            if len(tool.renderers) > 1 and set(_fields(tool.tooltips)) - renderer.data_source.data.keys():
+                tool.renderers = [other for other in tool.renderers if other is not renderer]
+        tooltips = list(map(tuple, renderer.tags[0]["tooltips"]))
+        is_ready = tooltips and set(_fields(tooltips)) <= renderer.data_source.data.keys()
+        if is_ready and not any(renderer in tool.renderers for tool in tools):
+            figure.add_tools(HoverTool(tooltips=tooltips, renderers=[renderer], visible=False))
+
+
+def _fields(tooltips: Any) -> list[str]:
+    """The columns that a list of tooltips reads."""
+    tooltips = tooltips if isinstance(tooltips, list | tuple) else ()
+    return re.findall(r"@\{?(\w+)", " ".join(field for _, field in tooltips))
+
+
 def _finish_axes(plot: Plot, drawn: Any, _: Any) -> None:
     axes = drawn.handles["axis"]
     axes.set_axisbelow(True)
@@ -261,12 +285,13 @@ def _styles(layer: Layer) -> dict[str, dict[str, Any]]:
 def _finish_glyph(layer: Layer, properties: dict[str, Any], drawn: Any, element: Any) -> None:
     figure, renderer = drawn.state, drawn.handles["glyph_renderer"]
     # HoloViews leaves out offsets, and the tooltips' columns of an element that comes in a later frame.
-    told = re.findall(r"@(\w+)", " ".join(field for _, field in layer.hover)) * (layer.kind != "image")
+    told = _fields(layer.hover) * (layer.kind != "image")
     wanted = {*properties.values(), *told} & {dim.name for dim in element.vdims}
     how = {"expanded": False} if layer.kind in ("lines", "areas") else {}
     if len(element):
         drawn.handles["source"].data.update({name: element.dimension_values(name, **how) for name in wanted})
     renderer.glyph.update(**properties)
+    renderer.tags = [{"tooltips": [[label or " ", field] for label, field in layer.hover]}]
     renderer.level = _LEVELS.get(layer.group, renderer.level)
     for item in (item for legend in figure.legend for item in legend.items if renderer in item.renderers):
         item.visible = len(element) > 0

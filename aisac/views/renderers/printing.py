@@ -31,6 +31,7 @@ _LOOK: Any = {
     "legend.fontsize": 7,
     "xtick.labelsize": 7,
     "ytick.labelsize": 7,
+    "axes.formatter.limits": (-3, 6),  # or the ticks of a tiny quantity run into each other
     "hatch.linewidth": 0.4,
     "pdf.fonttype": 42,  # publishers refuse Type 3 fonts
     "svg.hashsalt": "aisac",
