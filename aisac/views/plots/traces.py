@@ -146,4 +146,4 @@ def _planned_and_flown(replayed: xr.Dataset) -> list[xr.Dataset]:
 def _tracked(flight: Flight) -> xr.Dataset | None:
     """A selection of slots has no tracking, which depends on every earlier look."""
     is_whole = len(flight.slots) == flight.scenario.slots and "sinr_sensing_db" in flight.dataset
-    return track(flight.dataset) if flight.scenario.targets and is_whole and flight.uavs == 1 else None
+    return track(flight.dataset) if flight.scenario.targets and is_whole else None
