@@ -22,6 +22,8 @@ def throughput_bound_of(links: Links) -> float:
     light = _least_light(links, steering, echo_gains)
     if np.isnan(light).any():
         return math.nan
+    if not len(links.channels):
+        return 0.0
     heard = np.vstack([links.channels, steering]) / math.sqrt(links.ul_noise_w)
     users = len(links.channels)
     clear, echoed = (
@@ -99,8 +101,11 @@ def _relaxed(
 
 def _downlink(channels: ComplexArray, budget: float, floor: float, distortion: float) -> float:
     """Nats. Linear beams reach just the SINRs of an uplink with the same total power, so search that."""
-    if budget <= 0 or not channels.any(axis=1).all():
+    has_path = channels.any(axis=1)
+    if budget <= 0 or (floor and not has_path.all()):
         return math.nan
+    if not len(channels := channels[has_path]):
+        return 0.0
     capacity = _sum_capacity(channels, budget)
     lows = np.maximum(floor, 1e-6) / (np.abs(channels) ** 2).sum(axis=1)[None] * (floor > 1e-6)
     highs, bounds, found = np.full_like(lows, budget), np.array([np.inf]), -np.inf
