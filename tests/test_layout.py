@@ -47,6 +47,16 @@ def test_no_imports_go_round():
     assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)
 
 
+def test_few_files_read_the_arrays_layout():
+    readers = {
+        module
+        for module, tree in FILES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in ("layout", "array_shape")
+    }
+    assert len(readers - {"aisac.compiled.simd"}) <= 6  # which reads a Numba array's
+
+
 def test_no_two_classes_share_a_name():
     names = (
         node.name for tree in FILES.values() for node in ast.walk(tree) if isinstance(node, ast.ClassDef)

@@ -52,7 +52,7 @@ def figures(flight: xr.Dataset, scenario: Scenario) -> dict[str, Any]:
         **_service(flight, scenario),
         "peak_eirp_dbm": peak_eirp_dbm(Flight(flight, scenario)),
         "minutes_on_station": scenario.battery_kj and Airframe.of(scenario).minutes_on(scenario.battery_kj),
-        "fifth_percentile": float(np.percentile(rates, 5)),
+        "fifth_percentile": float(np.percentile(rates, 5)) if len(rates) else 0.0,
         "never_served": [names[user] for user in np.flatnonzero(rates == 0)],
         **headline(flight),
         "path": list(zip(*(flight[name].values.tolist() for name in ("x", "y", "psi")), strict=True)),
@@ -166,7 +166,7 @@ def in_words(summary: Mapping[str, Any], scenario: Scenario) -> dict[str, str]:
         words[name] = f"{mean} {found['units']}".removesuffix(" 1") + ", optimised" * (
             name == summary.get("optimise")
         )
-    words |= _fairness(summary, scenario)
+    words |= _fairness(summary, scenario) if scenario.users else {}
     words["outages"] = f"{summary['outage_slots']} of {slots} slots"
     if "floors_missed" in summary:
         words["floors missed"] = f"{summary['floors_missed']:.2f} users or targets a slot"

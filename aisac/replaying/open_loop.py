@@ -72,7 +72,7 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
     sizes = {"dl": flight.user_dims, "ul": flight.user_dims, "sensing": {"target": len(world.targets)}}
     per_draw = max(len(turns), slots) * sum(prod(each.values()) for each in sizes.values()) + len(world.users)
     per_draw += slots * len(world.users) * bool(world.demands_mbps)
-    if draws > (most := limits.REPLAYED_NUMBERS // per_draw):
+    if draws > (most := limits.REPLAYED_NUMBERS // max(per_draw, 1)):
         raise SettingError("draws", f"= {draws:,} is beyond the limit of {most:,} for a result of this size.")
     throughput, is_broken = np.zeros((2, len(turns), draws))
     rates = np.zeros((draws, len(world.users)))

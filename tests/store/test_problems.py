@@ -193,6 +193,16 @@ def test_extra_beams_are_stored_recomputed_replayed_and_exported(small, store, t
         np.testing.assert_allclose(whole.tx_extra, flight.tx_extra)
 
 
+@pytest.mark.parametrize("changes", [{"design_for": "pattern_gain"}, {"targets": [], "extra_beams": 1}])
+def test_a_flight_needs_no_users(cli, changes):
+    arguments = support.small_arguments(users=[], policy="every:2", **changes)
+    ran = cli("run", *arguments)
+    assert (ran.status, "0 of 6 slots" in ran.out, "least user" in ran.out) == (0, True, False)
+    [row] = json.loads(cli("sweep", *arguments, "--flights", "--json").out)["flights"]
+    if "design_for" in changes:  # all the power, through six antennas
+        assert row["pattern_gain"] == pytest.approx(6 * 10**0.7, rel=1e-4)
+
+
 def test_the_command_line_states_a_problem(cli):
     Path("mine.py").write_text(SOURCE.format(edit=""))
     Path("own.toml").write_text(

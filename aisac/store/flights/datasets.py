@@ -82,7 +82,8 @@ def flight_dataset(
 
 
 def fairness_of(flight: xr.Dataset) -> dict[str, float]:
-    rates = flight.user_throughput.values
+    """All are 0 without users."""
+    rates = flight.user_throughput.values if flight.sizes["user"] else np.zeros(1)
     return {
         "least_throughput": float(rates.min()),
         "geometric_mean": objectives.geometric_mean(rates),
