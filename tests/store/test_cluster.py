@@ -47,6 +47,19 @@ def test_a_lazy_compute_under_a_client_solves_each_cell_once(small, store, clust
     assert store.open().equals(cells)
 
 
+def test_a_metric_in_the_problem_reaches_the_workers(small, store, cluster, tmp_path):
+    def strongest(links, cell):
+        return abs(cell["tx_user"]).max()
+
+    axes = {"solver": "zf", "at_most": {strongest: [0.6, 9]}}
+    with Client(cluster):
+        assert store.fill(store.sweep(small, **axes)).solved == 48
+        flights = store.sweep_flights(small.replace(design_for=strongest), **axes)
+    serial = aisac.Store(tmp_path / "serial.zarr")
+    assert store.open().equals(serial.sweep(small, **axes))
+    assert flights.equals(serial.sweep_flights(small.replace(design_for=strongest), **axes))
+
+
 def test_without_a_shared_folder_sweep_works_and_a_lazy_compute_says_why_not(small, store, cluster, cli):
     with Client(cluster) as client:
         client.run(hide_stores, True)

@@ -10,7 +10,9 @@ import pytest
 import xarray as xr
 
 import aisac
-from tests import support
+from aisac.physics.scene import Scene
+from aisac.store.disk.keys import digest
+from tests import reference, support
 
 RING = [[np.cos(angle), np.sin(angle), angle / 9] for angle in range(6)]
 SOURCE = """
@@ -173,6 +175,15 @@ def test_a_store_has_the_oldest_format_that_holds_it(small, store, changes, vers
     shutil.rmtree(store.path / "sweeps")  # so that the cells alone decide
     (other := aisac.Store(store.path.with_name("other.zarr"))).merge(store.path)
     assert format_of(other) == version
+
+
+@pytest.mark.filterwarnings("ignore::aisac.AisacWarning")
+@pytest.mark.parametrize("case", reference.cases("released_keys"))
+def test_a_scenario_and_its_cells_have_the_identities_that_the_last_release_gave_them(case):
+    scenario = aisac.load_scenario(case["preset"], **case["changes"])
+    assert [
+        digest(each.identity()) for each in (scenario, Scene.of(scenario, 0), Scene.of(scenario, 1))
+    ] == case["keys"]
 
 
 def test_extra_beams_are_stored_recomputed_replayed_and_exported(small, store, tmp_path):

@@ -86,6 +86,7 @@ def test_a_zip_of_something_else_is_refused_by_its_cause(tmp_path):
     [
         *(("format-2-kinds", name) for name in ("options", "crowd", "crowd-flight", "given-flight")),
         *(("format-3", name) for name in ("own", "town-flight", "logged-flight", "sparse-flight")),
+        *(("format-4", name) for name in ("bounds", "lit-flight")),
     ],
 )
 def test_stored_results_of_every_kind_open_whole(fixture, name):
