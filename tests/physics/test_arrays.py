@@ -35,9 +35,8 @@ def beams_for(scenario, at=(120, 90)):
     plain = scenario.replace(buildings=None, channel="free_space")
     cell = aisac.solve(plain, *at, solver="zf", attitude=ATTITUDE)
     extra = np.random.default_rng(1).normal(0, 0.002, (2, scenario.antennas, 2)) @ [1, 1j]
-    return {name: 0.9 * cell[name].values for name in ("tx_user", "tx_target", "rx_user", "rx_target")} | {
-        "tx_extra": extra
-    }
+    sent = {name: 0.9 * cell[name].values for name in ("tx_user", "tx_target")} | {"tx_extra": extra}
+    return sent | {name: cell[name].values for name in ("rx_user", "rx_target")}
 
 
 def assert_sinrs(cell, expected, tolerance_db):
