@@ -1,7 +1,7 @@
 """Throughput against the sensing bound.
 
-One user is served while a target is lit. The bound costs nothing until it exceeds what the user's beam spills
-on the target. See [your own beam problem](../own-problem.md).
+One user is served while a target is lit. The more light the target must get, the less power is left
+for the user. See [your own beam problem](../own-problem.md).
 """
 
 import numpy as np

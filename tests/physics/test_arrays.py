@@ -99,7 +99,7 @@ def test_a_traced_channel_has_the_arrays_phases_and_pattern(array):
 @every_array
 def test_a_looks_information_is_that_of_the_received_snapshot(array):
     """At an SINR of 1, with the echo's complex gain unknown."""
-    scenario, uav = site(array, bandwidth_mhz=5), np.array([120, 90, 90])
+    scenario, uav = site(array, bandwidth_mhz=5, noise_dbm=-100), np.array([120, 90, 90])
     target, turn = np.array([*scenario.targets[0], 0]), reference.attitude_matrix(*ATTITUDE)
 
     def snapshot(step):
