@@ -48,7 +48,7 @@ def assert_sinrs(cell, expected, tolerance_db):
 
 @every_array
 def test_an_exact_cell_is_the_references(array):
-    scenario = site(array, dl_floor_db=[0, 90, 0], ul_floor_db=None, sensing_floor_db=[-90, 90])
+    scenario = site(array, dl_floor_db=[0, 90, 0], ul_floor_db=None, sensing_floor_db=[-90, 200])
     cell = aisac.evaluate(
         scenario, 120, 90, beams := beams_for(scenario), attitude=ATTITUDE, metrics="illumination"
     )
@@ -181,5 +181,5 @@ def test_the_throughput_bound_holds_for_other_problems(problem):
 
 
 def test_the_throughput_bound_refuses_extra_beams():
-    with pytest.raises(aisac.AisacError, match="throughput_bound .* extra_beams = 2"):
+    with pytest.raises(aisac.AisacError, match=r"throughput_bound .* extra_beams = 2"):
         aisac.solve(site("planar"), 120, 90, metrics="throughput_bound")

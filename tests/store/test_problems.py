@@ -207,7 +207,7 @@ def test_extra_beams_are_stored_recomputed_replayed_and_exported(small, store, t
 @pytest.mark.parametrize("changes", [{"design_for": "pattern_gain"}, {"targets": [], "extra_beams": 1}])
 def test_a_flight_needs_no_users(cli, changes):
     arguments = support.small_arguments(users=[], policy="every:2", **changes)
-    ran = cli("run", *arguments)
+    ran = cli("run", *arguments, "--no-report")
     assert (ran.status, "0 of 6 slots" in ran.out, "least user" in ran.out) == (0, True, False)
     [row] = json.loads(cli("sweep", *arguments, "--flights", "--json").out)["flights"]
     if "design_for" in changes:  # all the power, through six antennas
