@@ -28,6 +28,13 @@ BASE = {
     "targets": [[300, 60], [90, 240]],
 }
 CROWD = [[60, 40], [330, 260], [190, 170], [20, 280], [380, 20]]
+HELIX = [[0.7 * np.cos(0.8 * turn), 0.7 * np.sin(0.8 * turn), 0.05 * turn] for turn in range(8)]
+PROBLEM = {
+    "design_for": "illumination",
+    "at_least": {"pattern_gain": [0.001, 0.002]},
+    "extra_beams": 1,
+    "ul_floor_db": None,
+}
 ERRORS = {"user_error_m": 1, "target_error_m": 2, "attitude_error_deg": 0.3, "channel_error_db": -35}
 
 PATH = [[50, 150], [120, 90], [200, 70], [280, 90], [350, 150]]  # partly off the grid, and clear of obstacles
@@ -65,7 +72,12 @@ def nulling(links, share=0.8):
 
 # For each option, its values by name. A value is the settings that it changes, or an argument of the run.
 OPTIONS = {
-    "layout": {"vertical": {}, "planar": {"layout": "planar"}},
+    "layout": {
+        "vertical": {},
+        "planar": {"layout": "planar"},
+        "listed": {"layout": HELIX, "element_pattern": "patch"},
+    },
+    "problem": {"paper": {}, "own": PROBLEM},
     "echo": {"paper": {}, "radar": {"echo_model": "radar", "rcs": [10, 30], "detection_floor": 0.9}},
     "errors": {"exact": {}, "ceiling": {"sinr_ceiling_db": 29}, "errors": ERRORS | {"sinr_ceiling_db": 32}},
     "users": {

@@ -162,7 +162,8 @@ def test_a_flight_is_right_everywhere(case, store, tmp_path):
     later = reopened(store, case["storage"])
     flight = later.flight(planned.attrs["name"])
     xr.testing.assert_identical(flight, planned)
-    assert aisac.scenario_of(flight) == scenario
+    is_summed = scenario.streams and flight.attrs.get("optimise") == "illumination"  # which cannot be shared
+    assert aisac.scenario_of(flight) == (scenario.replace(objective="sum") if is_summed else scenario)
     assert later.status(verify=True)["damaged"] == []
     check_against_reference(flight)
     check_limits(flight, scenario)
