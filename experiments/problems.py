@@ -37,7 +37,8 @@ def fleet_cell(case: dict[str, Any], **changes: Any) -> Any:
 
 def links_at(scenario: aisac.Scenario, x: float, y: float) -> aisac.Links:
     seen = []
-    aisac.solve(scenario, x, y, solver=aisac.solver(lambda links: seen.append(links), name="look"))
+    plain = scenario.replace(design_for="throughput", at_least={}, at_most={})
+    aisac.solve(plain, x, y, solver=aisac.solver(lambda links: seen.append(links), name="look"))
     return seen[0]
 
 

@@ -1,4 +1,4 @@
-"""The Cramér-Rao bound on a target's x and y from one look, as a MIMO radar has it. See docs/metrics.md.
+"""The Cramér-Rao bound on a target's x and y from one look, as a MIMO radar has it. See docs/functions.md.
 
 Each pair of a sending and a listening UAV has an echo whose complex gain is unknown. Its information comes
 from its delay, from the slope of the listening array's response, and from that of the transmit pattern.

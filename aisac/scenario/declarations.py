@@ -319,7 +319,7 @@ class UncertaintyTable:
 
 class SolverTable:
     effort: Annotated[Whole, Field(ge=1, le=1000)] = setting(
-        1, "Each step above 1 adds random starts to the solvers fast and equal_power."
+        1, "Each step above 1 adds starts to fast and equal_power, and time to a fleet's search."
     )
 
 

@@ -63,9 +63,9 @@ def _drawn(like: dict[str, Any], rng: np.random.Generator) -> dict[str, Any]:
 
 
 def _times(case: dict[str, Any], title: str) -> Iterator[str]:
-    """In CPU seconds. The landscape includes its infeasible cells, and JAX's compiling."""
+    """In CPU seconds. The landscape includes its infeasible cells."""
     area = {"width_m": 600, "height_m": 600, "start": (0, 0), "end": (600, 0)}
-    scenario = problems.posed(case)[0].replace(**area, uav_power_dbm=37.001)
+    scenario = problems.posed(case)[0].replace(**area)
     began = time.process_time()
     cells = solve_bare(scenario, 1)
     ours = (time.process_time() - began) / scenario.grid.size
@@ -76,4 +76,4 @@ def _times(case: dict[str, Any], title: str) -> Iterator[str]:
             _optimum(case | {"x": x, "y": y}, solver)
         theirs = (time.process_time() - began) / _TIMED
         note = f"{1e3 * ours:.1f} ms against {1e3 * theirs:,.0f}"
-        yield row(f"{title}, times as fast as {solver.title()}", theirs / ours, "{:.0f}", note, least=20)
+        yield row(f"{title}, times as fast as {solver}", theirs / ours, "{:.0f}", note, least=20)

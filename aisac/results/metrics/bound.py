@@ -1,4 +1,4 @@
-"""An upper bound on the throughput of every feasible design of a cell. docs/metrics.md has the argument.
+"""An upper bound on the throughput of every feasible design of a cell. docs/functions.md has the argument.
 
 Each step keeps it a bound wherever it stops, so a search that ends early only makes it looser.
 """

@@ -1,4 +1,4 @@
-"""The built-in metrics. docs/metrics.md has the equations."""
+"""The built-in metrics. docs/functions.md has the equations."""
 
 from collections.abc import Mapping
 from typing import Any
