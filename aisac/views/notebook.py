@@ -97,8 +97,8 @@ def landscape(
     >>> scenario = aisac.load_scenario("paper", columns=4, rows=4, slots=6)
     >>> store = aisac.Store("results.zarr")
     >>> view = aisac.views.landscape(store.sweep(scenario, Q=[8, 12]).sel(psi=1), "margin")
-    >>> view.kdims[0].values
-    [8, 12]
+    >>> [axis.name for axis in view.kdims]
+    ['Q']
     """
     if fleets.is_fleet(cells) or uav is not None:
         if versus is not None:

@@ -37,6 +37,7 @@ def test_every_uav_is_drawn_with_those_whom_it_serves(planned):
         assert path.array().tolist() == np.column_stack([own.x, own.y]).tolist()
         served = set(own.members.values[flight.share.values[2] > 0].ravel()) - {-1}
         assert fans[path.opts["color"]] == {(own.x.values[2], own.y.values[2]), *(users[k] for k in served)}
+    assert view.Numbers.I.dimension_values(2).tolist() == ["0", "1"]
     assert drawn(views.timeline(flight), "optimal")["y"].tolist() == flight.throughput.values.tolist()
     assert (
         drawn(views.timeline(flight, quantity="speed"), "UAV 1")["y"].tolist()

@@ -131,7 +131,7 @@ class Cell:
     @property
     def headline(self) -> str:
         figure = f"{self.values['throughput']:.2f} {THROUGHPUT_UNITS}" if self.is_solved else "not solved"
-        return f"{self.where}: {figure}"
+        return f"{self.where}: {figure}" if self.scene.uavs == 1 else self.where
 
     @cached_property
     def channel(self) -> Channel:

@@ -181,21 +181,20 @@ def _finish_figure(plot: Plot, drawn: Any, _: Any) -> None:
 
 
 def _sort_tooltips(drawn: Any, _: Any) -> None:
-    """HoloViews gives an element that comes in a later frame to the first hover tool, whatever that shows."""
-    figure = drawn.state
-    tools = [
-        tool for tool in figure.toolbar.tools if isinstance(tool, HoverTool) and tool.renderers != "auto"
-    ]
-    for renderer in figure.renderers:
+    """HoloViews gives an element that comes in a later frame to the first hover tool, whatever that shows.
+
+    It goes to a tool that reads its columns instead. A new tool would make Bokeh lose the legend.
+    """
+    tools = [tool for tool in drawn.state.select(HoverTool) if tool.renderers != "auto"]
+    for renderer in drawn.state.renderers:
         if not (renderer.tags and isinstance(renderer.tags[0], dict)):  # it is the user's own
             continue
-        for tool in (tool for tool in tools if renderer in tool.renderers):
-            if len(tool.renderers) > 1 and set(_fields(tool.tooltips)) - renderer.data_source.data.keys():
+        for tool in (tool for tool in tools if renderer in tool.renderers[1:]):
+            if set(_fields(tool.tooltips)) - renderer.data_source.data.keys():
                 tool.renderers = [other for other in tool.renderers if other is not renderer]
-        tooltips = list(map(tuple, renderer.tags[0]["tooltips"]))
-        is_ready = tooltips and set(_fields(tooltips)) <= renderer.data_source.data.keys()
-        if is_ready and not any(renderer in tool.renderers for tool in tools):
-            figure.add_tools(HoverTool(tooltips=tooltips, renderers=[renderer], visible=False))
+        fitting = [tool for tool in tools if _fields(tool.tooltips) == renderer.tags[0]["fields"] != []]
+        if fitting and not any(renderer in tool.renderers for tool in tools):
+            fitting[0].renderers = [*fitting[0].renderers, renderer]
 
 
 def _fields(tooltips: Any) -> list[str]:
@@ -217,6 +216,7 @@ def _element(layer: Layer, axes: list[Any]) -> Any:
     renamed = {"x": axes[0].name, "y": axes[1].name}
     columns = {renamed.get(name, name): column for name, column in layer.columns.items()}
     told = [name for name in columns if name not in (*renamed.values(), "right", "top")]
+    told.sort(key=lambda name: name != "text")  # Labels show their first
     named = {"label": layer.label} | ({"group": layer.group} if layer.group else {})
     if layer.kind == "image":
         assert layer.extent and layer.scale
@@ -291,7 +291,7 @@ def _finish_glyph(layer: Layer, properties: dict[str, Any], drawn: Any, element:
     if len(element):
         drawn.handles["source"].data.update({name: element.dimension_values(name, **how) for name in wanted})
     renderer.glyph.update(**properties)
-    renderer.tags = [{"tooltips": [[label or " ", field] for label, field in layer.hover]}]
+    renderer.tags = [{"fields": _fields(layer.hover)}]
     renderer.level = _LEVELS.get(layer.group, renderer.level)
     for item in (item for legend in figure.legend for item in legend.items if renderer in item.renderers):
         item.visible = len(element) > 0
