@@ -84,3 +84,13 @@ def cli(tmp_path, monkeypatch, capsys):
     for name, module in list(sys.modules.items()):
         if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
             del sys.modules[name]
+
+
+@pytest.fixture(scope="module")
+def short_fleet_search():
+    """For tests of what becomes of a fleet's flight, and not of how good it is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("aisac.planning.fleet.search._SECONDS", 0.2)
+        patch.setattr("aisac.planning.fleet.search._SOLVING_ROUNDS", 2)
+        patch.setattr("aisac.planning.fleet.pools._MOST_CELLS", 6)
+        yield

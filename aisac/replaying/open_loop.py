@@ -90,7 +90,7 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
         rates[:, turn.members] += turn.share * found.user_throughput[0] / slots
         by_kind = np.split(found.broken[0].mean(axis=0), [len(turn.members), 2 * len(turn.members)])
         for kind, by_link in zip(sizes, by_kind, strict=True):
-            links = (np.arange(len(by_link)),) if kind == "sensing" else turn.streams
+            links: tuple[Any, ...] = (np.arange(len(by_link)),) if kind == "sensing" else turn.streams
             with np.errstate(divide="ignore"):
                 sinrs[kind][:, row, *links] = 10 * np.log10(getattr(found, f"sinr_{kind}")[0])
             outages[kind][row, *links] = by_link

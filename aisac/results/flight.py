@@ -140,7 +140,7 @@ class Flight:
     @cached_property
     def streams(self) -> dict[int, tuple[IntArray, ...]]:
         """For each group, its users' places along `user_dims`, as an index."""
-        found = {}
+        found: dict[int, tuple[IntArray, ...]] = {}
         for group, row in self._members.items():
             places = np.nonzero(row >= 0)
             order = np.argsort(row[places]) if row.ndim > 1 else slice(None)

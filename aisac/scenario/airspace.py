@@ -150,8 +150,11 @@ def levels_of(scenario: Settings) -> tuple[float, ...]:
 
 def fixed_ends(scenario: Settings) -> dict[str, Point]:
     """The start and the end, but for those that are left to the planner. Each UAV's own are numbered."""
-    ends = {"start": scenario.start, "end": scenario.start if scenario.end == "start" else scenario.end}
-    fixed: dict[str, Any] = {key: given for key, given in ends.items() if nesting(given) == 1}
+    ends: dict[str, Any] = {
+        "start": scenario.start,
+        "end": scenario.start if scenario.end == "start" else scenario.end,
+    }
+    fixed = {key: given for key, given in ends.items() if nesting(given) == 1}
     listed = {key: given for key, given in ends.items() if nesting(given) == 2}
     return fixed | {f"{key} {uav}": point for key in listed for uav, point in enumerate(listed[key])}
 

@@ -123,7 +123,7 @@ def _paired(scenario: Settings, starts: _Ends, given: _Ends, ends: _Ends) -> _En
     from scipy.optimize import linear_sum_assignment
 
     costs = np.square(np.array(starts)[:, None] - np.array(ends)).sum(axis=-1)
-    waypoints = [scenario.grid.waypoint_at(end) for end in ends]
+    waypoints = [scenario.grid.waypoint_at(end) for end in np.array(ends)]
     for uav, start in enumerate(starts):
         is_open = _in_reach(scenario, start)[waypoints] & [each == given[uav] for each in given]
         costs[uav, ~is_open] = costs.sum() + 1

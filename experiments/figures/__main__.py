@@ -3,7 +3,16 @@ import sys
 from pathlib import Path
 
 import aisac
-from experiments.figures import claims, comparisons, convergence, errors, frontier, nearness, trajectories
+from experiments.figures import (
+    claims,
+    comparisons,
+    convergence,
+    errors,
+    fleets,
+    frontier,
+    nearness,
+    trajectories,
+)
 from experiments.figures.study import Study
 
 PARTS = {
@@ -16,6 +25,7 @@ PARTS = {
     "nearness": nearness.measure,
     "errors": errors.draw,
     "frontier": frontier.draw,
+    "fleets": fleets.draw,
 }
 
 

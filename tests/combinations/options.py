@@ -38,6 +38,7 @@ PROBLEM = {
 ERRORS = {"user_error_m": 1, "target_error_m": 2, "attitude_error_deg": 0.3, "channel_error_db": -35}
 
 PATH = [[50, 150], [120, 90], [200, 70], [280, 90], [350, 150]]  # partly off the grid, and clear of obstacles
+SECOND_PATH = [[50, 210], [120, 270], [200, 280], [280, 270], [350, 210]]
 _FOOTPRINTS = shapely.box([230, 70, 285], [130, 45, 20], [270, 110, 295], [235, 75, 100])
 TOWN = {"buildings": buildings.attached("town.osm", _FOOTPRINTS, np.array([110, 25, 40]), ["tower", "", ""])}
 HOUSE = {"buildings": buildings.attached("house.osm", shapely.box([45], 25, 75, 44), np.array([20]), [""])}
@@ -57,15 +58,25 @@ def beam_power(links, cell):
     return (abs(cell["tx_user"]) ** 2).sum(axis=1)
 
 
+def paths_for(scenario):
+    return np.array(PATH if scenario.uavs == 1 else [PATH, SECOND_PATH])
+
+
 @aisac.planner
 def southern(scenario, cells):
-    return np.array(PATH)
+    return paths_for(scenario)
 
 
 @aisac.solver
 def nulling(links, share=0.8):
     rows = np.vstack([links.channels, links.target_steering]) + 1e-30
-    beams = np.linalg.pinv(rows / np.linalg.norm(rows, axis=1, keepdims=True)).conj().T
+    blocks = rows.reshape(len(rows), links.uavs, -1)
+    homes = [*links.serving, *np.linalg.norm(blocks[len(links.channels) :], axis=2).argmax(axis=1)]
+    beams = np.zeros(blocks.shape, complex)
+    for row, uav in enumerate(homes):
+        own = blocks[:, uav] / np.linalg.norm(blocks[:, uav], axis=1, keepdims=True)
+        beams[row, uav] = np.linalg.pinv(own)[:, row].conj()
+    beams = beams.reshape(rows.shape)
     beams *= np.sqrt(share * links.budget_w / len(rows)) / np.linalg.norm(beams, axis=1, keepdims=True)
     return {"tx_user": beams[: len(links.channels)], "tx_target": beams[len(links.channels) :]}
 
@@ -119,6 +130,8 @@ OPTIONS = {
         "measured": {"metrics": [beam_power, "pattern_gain"]},
         "sought": {"optimise": beam_power},
     },
+    "fleet": {"one": {}, "two": {"uavs": 2, "separation_m": 55}},
+    "spectrum": {name: {"spectrum": name} for name in ("shared", "split")},
     "place": {"local": {}, "located": {"origin": {"lat": -33.45, "lon": -70.66}}},
     "planner": {name: name for name in ("optimal", "opt_t1", "opt_t2", "fix_st", "hover", "given")}
     | {"mine": southern},
@@ -138,6 +151,14 @@ REFUSED |= {
     (("objective", "served"), ("goal", "sought")): '"served", which cannot optimise',
     (("battery", "battery"), ("planner", "hover")): "it lasts 0.722 minutes on station",
 }
+REFUSED |= {
+    (("policy", name), ("fleet", "two")): f"policy {name} chooses" for name in ("joint:2", "track:40")
+}
+REFUSED |= {
+    (("fleet", "two"), ("planner", name)): f"The {name} planner plans for one UAV"
+    for name in ("opt_t1", "opt_t2", "fix_st")
+}
+SLOW = {("fleet", "two")}  # taken only where it covers more pairs than its alternatives
 
 
 def scenario_of(case):
@@ -174,5 +195,6 @@ def _completed(case, left, draw):
                 name for name in OPTIONS[option] if REFUSED.keys().isdisjoint(pairs_with((option, name)))
             ]
             draw.shuffle(names)
+            names.sort(key=lambda name: (option, name) in SLOW)
             case[option] = max(names, key=lambda name: len(left.intersection(pairs_with((option, name)))))
     return {option: case[option] for option in OPTIONS}

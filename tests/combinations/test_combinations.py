@@ -13,22 +13,24 @@ import aisac
 from tests import reference
 from tests.combinations.options import (
     OPTIONS,
-    PATH,
     REFUSED,
     allowed_pairs,
     covering_cases,
     pairs_of,
+    paths_for,
     scenario_of,
 )
+from tests.planning.fleet_brute_force import least_gap
 
 CASES = covering_cases()
 DRAWS = 3000
+pytestmark = pytest.mark.usefixtures("short_fleet_search")
 
 
 def fly(store, scenario, case):
     solver, planner, goal = (OPTIONS[option][case[option]] for option in ("solver", "planner", "goal"))
     if planner == "given":
-        return store.fly(scenario, PATH, solver=solver, **goal)
+        return store.fly(scenario, paths_for(scenario), solver=solver, **goal)
     return store.plan(scenario, planner, solver=solver, **goal)
 
 
@@ -56,7 +58,7 @@ def turns(flight):
     if "share" not in flight:
         return [(slot, None, 1.0, flight.user.values) for slot in flight.slot.values.tolist()]
     shares = flight.share.to_series()
-    members = {group: row[row >= 0].values for group, row in enumerate(flight.members)}
+    members = {group: np.sort(row[row >= 0]) for group, row in enumerate(flight.members.values)}
     return [(slot, group, share, members[group]) for (slot, group), share in shares[shares > 0].items()]
 
 
@@ -85,13 +87,24 @@ def check_cell(cell, slot, height):
     return rates.mean(axis=0), error, outage
 
 
+def check_fleets_cell(cell, slot, height):
+    """As `check_cell`, from draws of its own. tests/physics has a fleet's cell against plain NumPy."""
+    drawn, place = aisac.replay(cell, draws=DRAWS, seed=1), (cell.x.values, cell.y.values)
+    again = aisac.evaluate(aisac.scenario_of(cell), *place, cell, int(cell.psi), slot, z=height.values)
+    assert float(again.throughput) == pytest.approx(float(cell.throughput))
+    error = float(drawn.throughput.std()) * np.sqrt(1 / DRAWS + 1 / 1024) + 1e-7
+    return drawn.user_throughput.mean("draw").values, error, float(drawn.outage_probability)
+
+
 def check_against_reference(flight):
     """The flight and its replay are the sums of its cells."""
     throughput, errors, served = np.zeros((3, flight.sizes["slot"]))
     outage, rates = np.zeros(flight.sizes["slot"]), np.zeros(flight.sizes["user"])
     for slot, group, share, users in turns(flight):
         cell = aisac.cell_of(flight, slot=slot, group=group)
-        by_user, error, broken = check_cell(cell, slot, flight.z[slot])
+        by_user, error, broken = (check_fleets_cell if "uav" in cell.dims else check_cell)(
+            cell, slot, flight.z[slot]
+        )
         throughput[slot] += share * by_user.sum()
         errors[slot] += share * error
         outage[slot] += share * broken
@@ -108,6 +121,17 @@ def check_against_reference(flight):
 
 
 def check_limits(flight, scenario):
+    if scenario.uavs > 1:
+        own = [flight.sel(uav=uav) for uav in range(scenario.uavs)]
+        paths = [np.column_stack([each.x, each.y]) for each in own]
+        heights = (
+            reference.elevation(scenario, xy) + each.z.values for xy, each in zip(paths, own, strict=True)
+        )
+        assert least_gap(*map(np.column_stack, zip(paths, heights, strict=True))) >= scenario.separation_m
+        for each in own:
+            energy_j = float(each.propulsion_power.sum()) * scenario.slot_s
+            check_limits(each.assign_attrs(energy_j=energy_j), scenario.replace(uavs=1))
+        return
     assert set(flight.z.values) <= set(scenario.levels_m or [scenario.altitude_m])
     assert flight.attrs["energy_j"] <= 1000 * (scenario.battery_kj or np.inf)
     if scenario.surface:
@@ -143,7 +167,7 @@ def check_any_order(flight):
 
 def check_files(flight, folder):
     aisac.export(flight, folder / "slots.csv")
-    assert np.allclose(pd.read_csv(folder / "slots.csv").throughput, flight.throughput)
+    assert np.allclose(pd.read_csv(folder / "slots.csv").groupby("slot").throughput.mean(), flight.throughput)
     aisac.export(flight, folder / "flight.nc", beams=True)
     with xr.open_dataset(folder / "flight.nc", engine="netcdf4", auto_complex=True) as exported:
         xr.testing.assert_allclose(*(aisac.replay(each, draws=16).throughput for each in (exported, flight)))

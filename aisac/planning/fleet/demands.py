@@ -25,7 +25,7 @@ _HOPEFULS = 0.1  # of the users who are served: so many more get a price
 class _Admitted(NamedTuple):
     """``level`` is the part of their demands that the served and the hopeful users could all have."""
 
-    count: int
+    people: int
     level: float
     prices: FloatArray
     groups: list[Group]
@@ -42,10 +42,11 @@ class DemandPools(Pools):
     def service(self, *, is_real: bool = False) -> Service:
         found = {stay: self._admitted(stay, is_real) for stay in self.slots}
         misses = sum(int(self._table(stay, is_real).misses[0]) for stay in self.stays)
-        count, level = (sum(getattr(found[stay], name) for stay in self.stays) for name in ("count", "level"))
+        people = sum(found[stay].people for stay in self.stays)
+        level = sum(found[stay].level for stay in self.stays)
         prices = np.mean([found[stay].prices for stay in self.stays], axis=0)
         cells = [(stay, group) for stay, each in found.items() for group in each.groups]
-        return Service((count, -misses, self.users * level / len(self.stays)), prices, cells)
+        return Service((people, -misses, self.users * level / len(self.stays)), prices, cells)
 
     def grown(self, rounds: int) -> Service:
         for stay in () if self.estimator.listed else self.slots:

@@ -100,7 +100,7 @@ class JointEstimator:
             users = np.sort(np.argsort(-prices * alone, kind="stable")[: self._candidates])
         floors = {name: getattr(terms, name)[users] * caution for name in ("dl_floors", "ul_floors")}
         terms = terms._replace(uplink=terms.uplink[users], **floors)
-        vectors, leaks = (np.ascontiguousarray(each[:, users]) for each in links[:2])
+        vectors, leaks = links.vectors.take(users, axis=1), links.leaks.take(users, axis=1)
         codes = kernels.schedule(terms, vectors, leaks, rows, prices[users], self.width, draws, steps)
         self.seconds += (1 + steps * (not terms.serves_all)) * self.scheduling_seconds
         self.seconds += steps * (3e-5 + self.rating_seconds)

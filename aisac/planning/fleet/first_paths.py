@@ -97,7 +97,7 @@ class FirstPaths:
                 taken = np.array([point for edge in edges for point in fixed[edge]]).reshape(-1, 2)
                 in_the_way = (_squared_gaps(self.xy, taken) < self.traffic.least_m**2).any(axis=1)
                 value = -np.hypot(*(self.xy - (x, y)).T) - 1e-3 * off_level
-                found[x, y, edges] = scale * value, in_the_way.astype(np.int64)
+                found[x, y, edges] = scale * value, np.array(in_the_way, dtype=np.int64)
             gains.append(found[x, y, edges])
         return gains
 

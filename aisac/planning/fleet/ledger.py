@@ -92,7 +92,7 @@ class Ledger:
         return self._without_needless_outages(table)
 
     def _enter(self, table: CellTable, place: int, stay: FleetStay, groups: list[Group]) -> None:
-        known = self.known.get(stay)
+        known = self.known.get(stay, {})
         for column, group in enumerate(groups if known else ()):
             for part, real in zip(table.parts, known[group].parts, strict=True) if group in known else ():
                 if part.size and real.size:

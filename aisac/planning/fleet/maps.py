@@ -56,7 +56,7 @@ class Maps:
             slots[stay._replace(formation=_with(stay.formation, uav, 0))].append(slot)
         if self.is_sampled:
             slots = self._merged(slots)
-        places = {
+        places: dict[FleetStay, IntArray] = {
             stay: np.flatnonzero(np.any([wanted[s][1] for s in each], axis=0)) for stay, each in slots.items()
         }
         if self.is_sampled:

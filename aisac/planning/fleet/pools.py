@@ -138,8 +138,7 @@ class Pools:
 
     def _with_shares(self) -> list[JointCell]:
         turns = self.turns(is_real=False)
-        slots, groups = turns.shares.nonzero()
-        return [(self.stays[slot], turns.groups[group]) for slot, group in zip(slots, groups, strict=True)]
+        return [(self.stays[slot], turns.groups[group]) for slot, group in np.argwhere(turns.shares).tolist()]
 
     def _seed(self) -> None:
         """What a fair scheduler would serve, which favours those who have had least so far."""

@@ -161,8 +161,9 @@ class PathSearch:
         self.ledger.estimator.seconds += self._planning_seconds * (
             4 if self.tasks[uav].must_return and 0 in free else 1
         )
-        path = self.traffic.plan(uav, np.delete(paths, uav, axis=1), gains, is_closed=0 not in free)
-        return None if path is None else np.column_stack([*paths.T[:uav], path, *paths.T[uav + 1 :]])
+        others = np.delete(paths, uav, axis=1)
+        new = self.traffic.plan(uav, others, gains, is_closed=0 not in free)
+        return None if new is None else np.insert(others, uav, new, axis=1)
 
     def _freedom(self, uav: int, path: IntArray, is_whole: bool) -> dict[int, BoolArray]:
         """The slots that a step may change, and the places that they may take."""
@@ -176,7 +177,7 @@ class PathSearch:
             free = (self.draws.integers(slots) + np.arange(length)) % (slots - 1)
             free = np.union1d(free, [slots - 1] if 0 in free else free)
         else:
-            first = self.draws.integers(1 - length, slots)
+            first = int(self.draws.integers(1 - length, slots))
             free = np.arange(max(first, 0), min(first + length, slots))
         if self.looks_of is not None:
             free = np.setdiff1d(free, [*np.flatnonzero(traffic.psi), *[0, slots - 1] * task.must_return])
