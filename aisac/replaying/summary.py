@@ -68,6 +68,8 @@ def _of_flight(flight: Flight) -> dict[str, Any]:
         "energy_j": float(flight.by_uav("propulsion_power").sum() * scenario.slot_s),
         "top_speed_mps": float(flight.by_uav("speed").max()),
     }
+    if "people_served" in result.attrs and "served" in result:
+        figures["people_served"] = int(result["served"].all("slot").sum())
     if len(flight.slots) < scenario.slots:
         return figures
     figures["distance_m"] = float(np.linalg.norm(np.diff(flight.positions, axis=0), axis=-1).sum())

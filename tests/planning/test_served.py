@@ -94,6 +94,7 @@ def test_the_planners_serve_as_many_as_the_best_place(crowd, shared, planner):
     flight = shared.plan(crowd, planner)
     assert min(counts) < flight.attrs["people_served"] == max(counts) < 14
     assert flight.attrs["objective"] == "served"
+    assert aisac.summarise(flight).people_served.item() == max(counts)
     assert (flight.served == (flight.dl_mbps >= 18)).all()
     assert (flight.longest_wait_s == 360 * ~flight.served.all("slot")).all()
 

@@ -15,6 +15,7 @@ from aisac.planning.values import CellTable
 
 _LEAKAGES = (1.0, 0.03)  # parts of the errors' leakage that the beams are taken to leave
 _NUMBERS_AT_ONCE = 2_000_000
+_HOPE = 1.25  # times the estimate of an assured rate, so that the places which are nearly best get solved
 _UNLIKELY = 0.02  # the share of feasible cells that may be taken for infeasible
 
 
@@ -59,7 +60,7 @@ class RateRegression:
         terms = _with_squares(_terms(features, self._is_member), features)
         in_sight, hidden = (terms @ weights for weights in self._assured_weights)
         mbps = np.where(features[..., -1:], hidden, in_sight).clip(0) * self._is_member[..., None]
-        return np.asarray(mbps / self._demands)
+        return np.asarray(_HOPE * mbps / self._demands)
 
     @cached_property
     def _demands(self) -> FloatArray:

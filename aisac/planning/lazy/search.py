@@ -24,6 +24,7 @@ LEAST_SECONDS, LEAST_ON_A_PATH = 4.0, 4.0  # below which all cells are solved
 _FOR_WHOLE_MAPS = 4  # times as many where one landscape serves all slots, or the search itself is slow
 _RAISED_COST = 4  # of the looks of track:E at all intensities, over those at the floor
 _MOST_FOR_ADVICE = 100.0  # that are spent to tell which track:E can be had
+_IDLE_SECONDS = 3.0  # of cells that serve nobody more, after which the objective "served" ends its search
 _SEARCH_SECONDS, _EXACT_SEARCH_SECONDS, _TRACKING_SECONDS = 0.5, 0.02, 3.0
 
 # After so many rounds without a gain, a search that is not exact anyway ends if little more is promised.
@@ -80,7 +81,7 @@ class _LazySearch:
         self.task, self.bound_m = task.replace(values=self.estimates), error_bound(task.scenario)
         self.whole_seconds = _seconds(task, task.cells_within_reach()) * (_RAISED_COST if self.bound_m else 1)
         self.best: tuple[Rank, Route] | None = None
-        self._rounds, self._idle_rounds, self._search_seconds = 0, 0, 0.0
+        self._rounds, self._idle_rounds, self._search_seconds, self._idle_seconds = 0, 0, 0.0, 0.0
 
     def run(self) -> Found | None:
         task, estimates, is_sum = self.task, self.estimates, objective_of(self.task.scenario) == "sum"
@@ -120,15 +121,19 @@ class _LazySearch:
     def _try(self, route: Route, search_seconds: float) -> bool:
         """Solve its cells, and keep it if it is the best. Returns whether any cell was new."""
         self._rounds, self._search_seconds = self._rounds + 1, self._search_seconds + search_seconds
+        before = self.estimates.seconds
         is_new = _solve_flight(self.task, self.estimates, route)
         if _keeps_bound(self.task, self.estimates, route):
             rank = rank_of(self.task, route)
             self._idle_rounds = 0 if not self.best or beats(rank, self.best[0]) else self._idle_rounds + 1
+            self._idle_seconds = (self._idle_seconds + self.estimates.seconds - before) * bool(
+                self._idle_rounds
+            )
             self.best = (rank, route) if not self.best or rank > self.best[0] else self.best
         return is_new
 
     def _is_near(self, promised: Rank, tolerance: float) -> bool:
-        if objective_of(self.task.scenario) == "served" and self._idle_rounds >= _PATIENCE:
+        if objective_of(self.task.scenario) == "served" and self._idle_seconds > _IDLE_SECONDS:
             return True  # estimates may promise one user more for as long as any place is unsolved
         return self.best is not None and not beats(promised, self.best[0], tolerance)
 
@@ -171,7 +176,8 @@ def _solve_flight(task: Task, estimates: Estimates, route: Route) -> bool:
     """Reveal cells until the route flies none that is only estimated. Returns whether there were any."""
     steps = list(enumerate(zip(route.places.tolist(), route.psi.tolist(), strict=True)))
     is_new = estimates.reveal((slot, 0, np.array([place])) for slot, (place, _) in steps)
-    estimates.refit()
+    if objective_of(task.scenario) != "served":  # under which every place would have to be counted again
+        estimates.refit()
     looks = [(slot, place, psi) for slot, (place, psi) in steps if psi]
     if len(estimates.members) == 1:
         # Each estimate rests on the intensity below, and a tracking flight's looks move from round to round.
