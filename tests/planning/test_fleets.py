@@ -103,6 +103,7 @@ def test_a_metric_draws_the_fleet_away_from_the_users(store):
     scenario = small_case(
         0, users=[[20, 20], [20, 280]], targets=[[380, 150]], policy="always", slots=2, end="anywhere"
     )
+    scenario = scenario.replace(dl_floor_db=None, ul_floor_db=None, sensing_floor_db=-40)
     usual, sought = (
         store.plan(scenario, "hover", solver="rzf", metrics="illumination", optimise=goal)
         for goal in (None, "illumination")
