@@ -92,7 +92,7 @@ def _replayed(flight: Flight, world: Scenario, draws: int, seed: int, flown: Flo
         for kind, by_link in zip(sizes, by_kind, strict=True):
             links: tuple[Any, ...] = (np.arange(len(by_link)),) if kind == "sensing" else turn.streams
             with np.errstate(divide="ignore"):
-                sinrs[kind][:, row, *links] = 10 * np.log10(getattr(found, f"sinr_{kind}")[0])
+                sinrs[kind][:, row][:, *links] = 10 * np.log10(getattr(found, f"sinr_{kind}")[0])
             outages[kind][row, *links] = by_link
     is_unserved = np.array([not flight.turns_in(slot) for slot in flight.slots.tolist()])
     outage = flight.summed(turns, is_broken).T + is_unserved
