@@ -30,8 +30,8 @@ def best_flight(task: Task, start: Route | None = None) -> tuple[Route, GapOf]:
         return best_route(task), lambda _: None if bound_m else 0.0
     if bound_m:
         return _best_tracking(task, bound_m, start), lambda _: None  # no bound covers the flights that keep E
-    search = PriceSearch(task, start)
-    return search.best.route, lambda route: search.gap(search.evaluate(route))
+    search = PriceSearch(task)
+    return search.run(start).route, lambda route: search.gap(search.evaluate(route))
 
 
 def beats(one: Rank, other: Rank, tolerance: float = TOLERANCE) -> bool:
@@ -54,11 +54,11 @@ def _best_tracking(task: Task, bound_m: float, start: Route | None) -> Route:
             found.append((rank_of(task, route), route))
         return keeps
 
-    quiet = PriceSearch(task.under("never"), start).best
+    quiet = PriceSearch(task.under("never")).run(start)
     if not compete(quiet.route) and not isinstance(task, GivenPath):
         with suppress(OutOfReachError):
             path = GivenPath(task.scenario, task.values, quiet.route.places, task.path(quiet.route))
-            compete(quiet.route._replace(psi=PriceSearch(path).best.route.psi))
+            compete(quiet.route._replace(psi=PriceSearch(path).run().route.psi))
     refusal, policies = None, list[Policy](simpler_policies(task, bound_m)[1:])
 
     def is_settled() -> bool:
@@ -68,14 +68,14 @@ def _best_tracking(task: Task, bound_m: float, start: Route | None) -> Route:
 
     try:
         if not is_settled():
-            own = PriceSearch(task).best.route
+            own = PriceSearch(task).run().route
             found.insert(0, (rank_of(task, own), own))
             policies.insert(0, tuple(np.minimum(own.psi, 1).tolist()))
     except OutOfReachError as error:
         refusal = error
     for policy in takewhile(lambda _: not is_settled(), policies):
         search = PriceSearch(task.under(policy), to_beat=max((rank for rank, _ in found), default=None))
-        compete(search.best.route)
+        compete(search.run().route)
     if refusal and not found:
         raise refusal
     return max(found, key=lambda each: each[0])[1]

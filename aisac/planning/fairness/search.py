@@ -85,9 +85,7 @@ class PriceSearch:
     It gives up as soon as the bound shows that no flight has a better rank than ``to_beat``.
     """
 
-    def __init__(
-        self, task: Task, start: Route | None = None, to_beat: Rank | None = None, seed: int = 0
-    ) -> None:
+    def __init__(self, task: Task, to_beat: Rank | None = None, seed: int = 0) -> None:
         self.to_beat, self.seed = to_beat, seed
         self.task, self.members, self.objective = task, task.values.members, objective_of(task.scenario)
         users, members = len(task.scenario.users), self.members
@@ -96,9 +94,13 @@ class PriceSearch:
         self.tolerance = 1e-7 if members.size < 200 else 1e-4 if users < _MANY_USERS else 1e-3
         self.is_rough = False
         self._tried: dict[bytes, _Tried] = {}
+
+    def run(self, start: Route | None = None) -> _Tried:
+        """The best flight that it finds. ``start`` is a good path to try."""
+        task, members, users = self.task, self.members, len(self.task.scenario.users)
         self.best = self.evaluate(self._plan(np.ones(users)))
         if self.objective == "sum" or not self.can_be_served.any():
-            return
+            return self.best
         if start:
             self._consider(_with_allowed_looks(task, start))
         if error_bound(task.scenario):
@@ -113,6 +115,7 @@ class PriceSearch:
             tries = int(np.clip(_WORK / (sharing + planning), _LEAST_TRIES, _MOST_TRIES))
             self._try_tours(self._move_prices(tries // 3), tries // _TRIES_A_TOUR or 1, tries // 10)
             self._improve_locally(tries // 2)
+        return self.best
 
     def gap(self, tried: _Tried) -> float:
         shortfall = max(self.bound - tried.value, 0.0)

@@ -154,7 +154,7 @@ def _best_of_restarts(task: Task, start: Route | None, seconds: float) -> Route 
         return start
     affordable = min(_USERS_IN_RESTARTS / len(task.scenario.users), seconds / _SECONDS_A_RESTART)
     quiet, restarts = task.under("never"), min(ceil(affordable), _MOST_RESTARTS)
-    routes = [PriceSearch(quiet, seed=1 + seed).best.route for seed in range(restarts)]
+    routes = [PriceSearch(quiet, seed=1 + seed).run().route for seed in range(restarts)]
     return max([*routes, start] if start else routes, key=lambda route: rank_of(quiet, route))
 
 
