@@ -45,13 +45,13 @@ class AreaTable:
 
 class SiteTable:
     buildings: SiteFile | None = setting(
-        None, "A file of footprints with heights, or a table of that file and its options."
+        None, "A file of footprints with heights, a table of that file and its options, or a list of either."
     )
     default_height_m: Annotated[Number, Field(gt=0, le=1000)] = setting(
         10.0, "Metres, for a building with neither a height nor levels."
     )
     terrain: SiteFile | None = setting(
-        None, "A raster of elevations, or a table of that file and its options."
+        None, "A raster of elevations, a table of that file and its options, or a list of either."
     )
     channel: Annotated[str | channels.ChannelFunction, PlainValidator(channels.validated)] | None = setting(
         None,
