@@ -58,7 +58,8 @@ def covariances_on(scenario: Scenario, path: FloatArray, strengths: FloatArray) 
     """
     motion, gradients = Motion.of(scenario), Sensor.of(scenario).gradients(path, true_places(scenario))
     if strengths.ndim > 2:
-        gradients, strengths = gradients * np.sqrt(strengths)[..., None], 1.0 * strengths.any(axis=2)
+        gradients = gradients * np.sqrt(strengths)[..., None]
+        strengths = np.where(strengths.any(axis=2), 1.0, 0.0)
     found = np.empty((*strengths.shape, 4, 4))
     for slot, strength in enumerate(strengths):
         found[slot] = motion.coast(found[slot - 1]) if slot else FIRST_COVARIANCE
