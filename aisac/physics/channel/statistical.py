@@ -47,10 +47,8 @@ def entry_loss(walls: str, carrier_ghz: float, depths_m: FloatArray) -> tuple[Fl
     materials, deviation_db = _WALLS[walls]
     passed = sum(part * 10 ** (-(loss + slope * carrier_ghz) / 10) for part, loss, slope in materials)
     wall_db = _OBLIQUE_DB - 10 * np.log10(max(passed, 1e-20))
-    is_inside = depths_m > 0
-    return is_inside * (
-        wall_db + _INSIDE_DB_PER_M * depths_m.clip(max=_MOST_DEPTH_M)
-    ), is_inside * deviation_db
+    loss_db = wall_db + _INSIDE_DB_PER_M * depths_m.clip(max=_MOST_DEPTH_M)
+    return np.where(depths_m > 0, loss_db, 0.0), np.where(depths_m > 0, deviation_db, 0.0)
 
 
 def link_states(channel: object) -> tuple[LinkState, LinkState]:
