@@ -4,8 +4,9 @@ They are written into a scenario when it is loaded or changed, and only where th
 that a store has recorded therefore keeps its meaning, and one that they do not touch keeps its keys.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -34,20 +35,23 @@ def due(scenario: Settings, given: Collection[str], *, is_loaded: bool) -> dict[
         changes["beta0_ghz"] = None if scenario.carrier_ghz == _CARRIER_GHZ else _CARRIER_GHZ
     is_open = scenario.indoor_loss is None or (scenario.indoor_loss == "low" and "indoor_loss" not in given)
     if is_open and (is_loaded or _DECIDE_WHO_IS_INDOORS & set(given)):
-        slots = range(1 if scenario.is_static else scenario.slots)
-        changes["indoor_loss"] = "low" if any(has_users_indoors(scenario, slot) for slot in slots) else None
+        changes["indoor_loss"] = "low" if _ever_has_users_indoors(scenario) else None
     return {key: value for key, value in changes.items() if value != getattr(scenario, key)}
 
 
-def due_along(scenario: Settings, axes: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
-    """Those for the scenario of a sweep, which must hold at every value of its axes."""
+def due_along(
+    scenario: Settings, axes: dict[str, tuple[Any, ...]], variant: Callable[[dict[str, Any]], Settings]
+) -> dict[str, Any]:
+    """Those for the scenario of a sweep. ``variant`` gives it at one value of some of the axes."""
     changes: dict[str, Any] = {}
     moves_carrier = set(axes.get("carrier_ghz", ())) - {_CARRIER_GHZ}
     if moves_carrier and _gain_is_left_out(scenario) and GAIN_IS_GIVEN not in scenario.read_from:
         changes["beta0_ghz"] = _CARRIER_GHZ
     has_buildings = scenario.buildings or "buildings" in axes
-    if has_buildings and scenario.indoor_loss is None and _DECIDE_WHO_IS_INDOORS & axes.keys():
-        changes["indoor_loss"] = "low"
+    deciding = {key: axes[key] for key in axes if key in _DECIDE_WHO_IS_INDOORS}
+    if has_buildings and scenario.indoor_loss is None and deciding:
+        variants = (variant(dict(zip(deciding, at, strict=True))) for at in product(*deciding.values()))
+        changes |= {"indoor_loss": "low"} if any(map(_ever_has_users_indoors, variants)) else {}
     return changes
 
 
@@ -56,6 +60,11 @@ def has_users_indoors(scenario: Settings, slot: int) -> bool:
     if not (scenario.buildings and scenario.surface and scenario.channel_model == BUILDINGS):
         return False
     return _is_any_indoors(scenario.surface, scenario.users_at(slot), scenario.user_height_m)
+
+
+def _ever_has_users_indoors(scenario: Settings) -> bool:
+    slots = range(1 if not scenario.buildings or scenario.is_static else scenario.slots)
+    return any(has_users_indoors(scenario, slot) for slot in slots)
 
 
 def _gain_is_left_out(scenario: Settings) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Sized
 from difflib import get_close_matches
+from functools import partial
 from itertools import islice
 from math import prod
 from os import PathLike
@@ -75,7 +76,7 @@ def parse_axes(scenario: Scenario, given: Mapping[str, Any]) -> ParsedAxes:
             as_given[dim] = tuple(map(float, distinct.values()))
     if "columns" in axes and "rows" in axes:
         scenario.varied({"columns": max(axes["columns"]), "rows": max(axes["rows"])})
-    scenario = scenario.model_copy(update=defaults.due_along(scenario, axes))
+    scenario = scenario.model_copy(update=defaults.due_along(scenario, axes, partial(variant, scenario)))
     return ParsedAxes(scenario, axes, solvers, as_given)
 
 
