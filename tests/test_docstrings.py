@@ -27,9 +27,6 @@ RESULT = {"RT01", "RT03", "YD01"}
 # These take arguments, and refuse none.
 RAISE_NOTHING = set()
 
-# Their docstrings are not complete yet.
-LACKING = set()
-
 
 def faults(name):
     value = PUBLIC[name]
@@ -49,15 +46,11 @@ def faults(name):
     return found
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=pytest.mark.xfail(name in LACKING, reason="lacking")) for name in PUBLIC],
-)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_a_docstring_has_its_parameters_its_result_and_its_errors(name):
     assert faults(name) == []
 
 
-@pytest.mark.xfail(bool(LACKING), reason="lacking")
 def test_twenty_docstrings_have_an_example():
     assert len(EXAMPLES) >= 20
 
