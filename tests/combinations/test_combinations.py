@@ -1,8 +1,10 @@
 """Flights under every pair of options, through all that takes a flight, against the NumPy reference."""
 
+import math
 import re
 import shutil
 from itertools import pairwise
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 import xarray as xr
 
 import aisac
+from aisac.planning.lazy import search as lazy
 from tests import reference
 from tests.combinations.options import (
     OPTIONS,
@@ -38,7 +41,8 @@ def flown(store, case):
     """Where the bound of track:E is out of reach, the one that the refusal offers must do."""
     scenario = scenario_of(case)
     try:
-        return scenario, fly(store, scenario, case)
+        with patch.object(lazy, "_MOST_FOR_ADVICE", math.inf):  # or a job of many cells would offer none
+            return scenario, fly(store, scenario, case)
     except aisac.AisacError as refusal:
         offered = re.findall(r"track:[\d.]*\d", str(refusal))
         if len(set(offered)) < 2:
