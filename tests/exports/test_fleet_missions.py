@@ -1,11 +1,17 @@
 import json
+import re
 import warnings
+from base64 import b64decode
+from io import BytesIO
+from zipfile import ZipFile
 
 import numpy as np
 import pytest
 
 import aisac
 from aisac.base.errors import AisacWarning
+from aisac.results.flight import Flight
+from aisac.views.exploring.summaries import mission_links
 
 
 @pytest.fixture(scope="module")
@@ -53,3 +59,13 @@ def test_geojson_has_a_line_for_each_uav(planned, tmp_path):
 def test_the_command_names_every_file_and_times_every_uav(planned, cli):
     done = cli("export", planned[0].path, "site.params")
     assert done.status == 0 and "site-uav0.params, site-uav1.params" in done.out and "UAV 1: " in done.out
+
+
+@pytest.mark.filterwarnings("ignore::aisac.base.errors.AisacWarning")
+def test_a_report_holds_every_uavs_mission(planned, tmp_path):
+    [content] = re.findall(
+        r'\.waypoints\.zip" href="[^,]*,([^"]*)', mission_links(Flight(planned[1]), "given")
+    )
+    archive = ZipFile(BytesIO(b64decode(content)))
+    written = aisac.export(planned[1], tmp_path / "site.waypoints")
+    assert [archive.read(name) for name in archive.namelist()] == [path.read_bytes() for path in written]

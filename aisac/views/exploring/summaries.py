@@ -4,6 +4,8 @@ import warnings
 from base64 import b64encode
 from collections.abc import Mapping
 from html import escape
+from io import BytesIO
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -73,13 +75,19 @@ def forecast(flight: Flight, facts: Mapping[str, str]) -> str:
 
 
 def mission(flight: Flight, suffix: str) -> tuple[str, bytes, list[str]]:
-    """A file's name, its content, and what its pilot should know."""
-    from aisac.exports.missions import FORMATS
+    """A file's name, its content, and what its pilot should know. A fleet's files come as one zip."""
+    from aisac.exports.missions import FORMATS, OF_ONE_UAV
 
+    dataset, name = flight.dataset, file_name(flight.dataset.attrs["name"])
     with warnings.catch_warnings(record=True, action="always") as caught:
-        text = FORMATS[suffix](flight.dataset)
-    cautions = [str(warning.message) for warning in caught or ()]
-    return f"{file_name(flight.dataset.attrs['name'])}{suffix}", text.encode(), cautions
+        if flight.uavs > 1 and suffix in OF_ONE_UAV:
+            with ZipFile(packed := BytesIO(), "w") as archive:
+                for uav in range(flight.uavs):
+                    archive.writestr(f"{name}-uav{uav}{suffix}", FORMATS[suffix](dataset.sel(uav=uav)))
+            file = f"{name}{suffix}.zip", packed.getvalue()
+        else:
+            file = f"{name}{suffix}", FORMATS[suffix](dataset).encode()
+    return *file, list(dict.fromkeys(str(warning.message) for warning in caught or ()))
 
 
 def mission_links(flight: Flight, label: str) -> str:
