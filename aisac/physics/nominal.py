@@ -6,6 +6,7 @@ import numpy as np
 
 from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.compiled import helper, kernel
+from aisac.compiled.products import inner_product, squared
 from aisac.physics import fleet
 from aisac.physics.channel import Channel
 from aisac.physics.radio import Radio
@@ -31,16 +32,6 @@ def nominal_trial(channel: Channel, transmit: ComplexArray, receive: ComplexArra
 
 
 @helper
-def _squared_product(left: ComplexArray, right: ComplexArray) -> float:
-    """``|leftᴴ right|²``."""
-    real = imaginary = 0.0
-    for q in range(len(left)):
-        real += left[q].real * right[q].real + left[q].imag * right[q].imag
-        imaginary += left[q].real * right[q].imag - left[q].imag * right[q].real
-    return real * real + imaginary * imaginary
-
-
-@helper
 def _squared_norm(vector: ComplexArray) -> float:
     total = 0.0
     for q in range(len(vector)):
@@ -56,7 +47,8 @@ def _couple(
     for point in range(vectors.shape[1]):
         for beam in range(len(beams)):
             uav = homes[beam]
-            coupling[point, beam] = gains[uav, point] * _squared_product(vectors[uav, point], beams[beam])
+            product = inner_product(vectors[uav, point], beams[beam])
+            coupling[point, beam] = gains[uav, point] * squared(product)
 
 
 @helper

@@ -12,6 +12,7 @@ import numpy as np
 
 from aisac.base.arrays import ComplexArray, FloatArray, IntArray
 from aisac.compiled import helper, kernel
+from aisac.compiled.products import inner_product, squared
 
 _MOST_SNR = 1e6  # for which beams are made. Beyond it, the updates would cancel too many digits
 _MOST_REFILLED = 4  # users that one step of the local search replaces
@@ -30,20 +31,6 @@ class RadioTerms(NamedTuple):
     streams: int  # the most users of one UAV
     serves_all: bool
     is_split: bool
-
-
-@helper
-def _product(left: ComplexArray, right: ComplexArray) -> complex:
-    real = imaginary = 0.0
-    for q in range(len(left)):
-        real += left[q].real * right[q].real + left[q].imag * right[q].imag
-        imaginary += left[q].real * right[q].imag - left[q].imag * right[q].real
-    return complex(real, imaginary)
-
-
-@helper
-def _squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @helper
@@ -73,12 +60,12 @@ def _add_uav(
         noise += _design_power(terms, users[k], stop - first) * leaks[users[k]]
     for k in range(count):
         own = vectors[users[k]]
-        gain = _product(own, own).real
+        gain = inner_product(own, own).real
         scales[k] = math.sqrt(min(_design_power(terms, users[k], stop - first) / noise, _MOST_SNR / gain))
         for j in range(k):  # Cholesky's factor of G
-            entry = _product(own, vectors[users[j]]) * (scales[k] * scales[j])
-            factor[k, j] = (entry - _product(factor[j, :j], factor[k, :j])) * factor[j, j].real
-        rest = 1 + gain * scales[k] ** 2 - _product(factor[k, :k], factor[k, :k]).real
+            entry = inner_product(own, vectors[users[j]]) * (scales[k] * scales[j])
+            factor[k, j] = (entry - inner_product(factor[j, :j], factor[k, :j])) * factor[j, j].real
+        rest = 1 + gain * scales[k] ** 2 - inner_product(factor[k, :k], factor[k, :k]).real
         factor[k, k] = 1 / math.sqrt(max(rest, 1.0))
     power = terms.downlink / (stop - first)
     for j in range(first, stop):
@@ -91,11 +78,11 @@ def _add_uav(
             column[k] *= factor[k, k].real
             for i in range(k):
                 column[i] -= factor[k, i].conjugate() * column[k]
-        length = max(column[j].real - _product(column[:count], column[:count]).real, 1e-15)
+        length = max(column[j].real - inner_product(column[:count], column[:count]).real, 1e-15)
         heard, gain = 1.0, (1 - column[j].real) ** 2 / (scales[j] ** 2 * length)
         for k in range(count):
             if k != j:
-                coupling = _squared(column[k]) / (scales[k] ** 2 * length) + leaks[users[k]]
+                coupling = squared(column[k]) / (scales[k] ** 2 * length) + leaks[users[k]]
                 work[1, k] += power * coupling
                 heard += terms.uplink[users[k]] * coupling
         work[0, j], work[2, j] = power * gain, terms.uplink[users[j]] * gain / heard
@@ -195,7 +182,7 @@ def _best_addition(
             if terms.is_split and home != uav:
                 continue
             error = max(1 - unheard[home, k], 1e-9)
-            more = _squared(cross[at, user]) / (1 + unheard[home, user])
+            more = squared(cross[at, user]) / (1 + unheard[home, user])
             gain -= prices[k] * math.log1p(more / (error + terms.distortion))
             if (
                 not terms.serves_all
@@ -214,14 +201,14 @@ def _heed(
     """One UAV learns of the user who was chosen as number ``at``: a further row of Cholesky's factor."""
     row, shrink = rows[at], 1 / math.sqrt(1 + max(unheard[user], 0.0))
     for other in range(len(row)):
-        row[other] = _product(vectors[user], vectors[other]) * (scales[user] * scales[other])
+        row[other] = inner_product(vectors[user], vectors[other]) * (scales[user] * scales[other])
     for earlier in range(at):
         weight, before = rows[earlier, user].conjugate(), rows[earlier]
         for other in range(len(row)):
             row[other] -= weight * before[other]
     for other in range(len(row)):
         row[other] *= shrink
-        unheard[other] -= _squared(row[other])
+        unheard[other] -= squared(row[other])
 
 
 @kernel("the scheduler for a fleet")
@@ -246,7 +233,7 @@ def _fill_group(
             noise += _design_power(terms, user, beams) * leaks[formation[uav], user]
         noise = 1 + noise / crowd * ((beams if terms.is_split else width) - 1)
         for user in range(crowd):
-            gain = _product(own[user], own[user]).real
+            gain = inner_product(own[user], own[user]).real
             unheard[uav, user] = min(gain * _design_power(terms, user, beams) / noise, _MOST_SNR)
             scales[uav, user] = math.sqrt(unheard[uav, user] / gain)
     for count in range(width):
